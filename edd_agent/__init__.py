@@ -1,0 +1,1 @@
+"""Plan the cheapest way to get data onto edge servers within a limit."""

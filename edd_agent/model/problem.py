@@ -1,0 +1,75 @@
+"""The problem as solvers see it: a rooted directed graph with prices, delays and a budget."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Ints = NDArray[np.int64]
+Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+
+ROOT = 0
+NONE = -1
+# Later than any arrival, and small enough that a few of them add up without overflow.
+NEVER = 2**61
+
+
+class Problem(NamedTuple):
+    """Find the cheapest tree from `ROOT` that reaches every wanted node within `budget`.
+
+    The root is the cloud, and a holder is a free, instant arc from it. A delay is a count of
+    hops or of microseconds; with no limit, every delay and the budget are 0. Arcs are grouped by
+    head: those into `v` are `in_start[v]:in_start[v + 1]`, and those out of it are listed in
+    `out_arcs[out_start[v]:out_start[v + 1]]`. `origin` maps an arc to the one it was made from.
+    """
+
+    tail: Ints
+    head: Ints
+    cost: Floats
+    delay: Ints
+    origin: Ints
+    in_start: Ints
+    out_start: Ints
+    out_arcs: Ints
+    wanted: Flags
+    budget: int
+
+
+def make_problem(
+    tail: Ints, head: Ints, cost: Floats, delay: Ints, *, wanted: Flags, budget: int
+) -> Problem:
+    """Index the arcs, in read-only arrays. Arcs into one node keep their order.
+
+    `wanted` has an entry for every node, the root included.
+    """
+    origin = np.argsort(head, kind="stable")
+    tail, head = tail[origin].astype(np.int64), head[origin].astype(np.int64)
+    problem = Problem(
+        tail=tail,
+        head=head,
+        cost=cost[origin].astype(np.float64),
+        delay=delay[origin].astype(np.int64),
+        origin=origin,
+        in_start=group_starts(head, len(wanted)),
+        out_start=group_starts(tail, len(wanted)),
+        out_arcs=np.argsort(tail, kind="stable"),
+        wanted=wanted.astype(np.bool_),
+        budget=int(budget),
+    )
+    return frozen(problem)
+
+
+def frozen(problem: Problem) -> Problem:
+    """Make the arrays read-only, which is also the type that the kernels are compiled for."""
+    for field in problem:
+        if isinstance(field, np.ndarray):
+            field.flags.writeable = False
+    return problem
+
+
+def group_starts(groups: Ints, count: int) -> Ints:
+    """Return where each of `count` groups starts once sorted, and where the last one ends."""
+    starts = np.zeros(count + 1, np.int64)
+    np.cumsum(np.bincount(groups, minlength=count), out=starts[1:])
+    return starts

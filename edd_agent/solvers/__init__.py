@@ -1,0 +1,1 @@
+"""The algorithms: a problem in, a plan or a bound out."""
