@@ -1,0 +1,105 @@
+"""Why a request gets no plan."""
+
+import enum
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from edd_agent.model.network import Limit
+
+# Errors travel in gRPC's trailers, which many clients cap at 8 KiB.
+MAX_VIOLATIONS = 10
+_MAX_IN_MESSAGE = 3
+_MAX_QUOTED_BYTES = 80
+
+
+class FieldViolation(NamedTuple):
+    """One fault in a request. `field` is a path, such as `topology.links[3].cost`."""
+
+    field: str
+    description: str
+
+    def __str__(self) -> str:
+        return f"{self.field}: {self.description}"
+
+
+class Reason(enum.Enum):
+    """The API's `UnservedReason`, under the same names."""
+
+    UNAVAILABLE = enum.auto()
+    UNREACHABLE = enum.auto()
+    PAST_LIMIT = enum.auto()
+
+
+class UnservedDestination(NamedTuple):
+    """A destination that no plan can serve. `least_limit` is set with `Reason.PAST_LIMIT`."""
+
+    node: str
+    reason: Reason
+    least_limit: Limit | None = None
+
+    def __str__(self) -> str:
+        if self.reason is Reason.UNAVAILABLE:
+            return f"{quoted(self.node)} is unavailable"
+        if self.reason is Reason.UNREACHABLE:
+            return f"{quoted(self.node)} has no route from the cloud or from a holder"
+        return f"{quoted(self.node)} needs a limit of at least {self.least_limit}"
+
+
+class EddError(Exception):
+    """The base of every error that this package raises on purpose."""
+
+
+class InvalidRequestError(EddError):
+    """The request is wrong. `violations` holds the first faults found."""
+
+    def __init__(self, violations: Iterable[FieldViolation], message: str = "") -> None:
+        self.violations = tuple(violations)
+        self._message = message or summary(self.violations, len(self.violations))
+        super().__init__(self.violations, self._message)
+
+    def __str__(self) -> str:
+        return self._message
+
+
+class RequestTooLargeError(InvalidRequestError):
+    """The request passes one of the agent's limits."""
+
+
+class NoPlanError(EddError):
+    """No plan can serve the destinations in `unserved`."""
+
+    def __init__(self, unserved: Iterable[UnservedDestination], message: str = "") -> None:
+        self.unserved = tuple(unserved)
+        self._message = message or _explain(self.unserved)
+        super().__init__(self.unserved, self._message)
+
+    def __str__(self) -> str:
+        return self._message
+
+
+class InvalidPlanError(EddError):
+    """The verifier refused a solver's plan. This is a bug in the agent."""
+
+
+def quoted(text: str) -> str:
+    """Show a caller's text in a message: quoted, with control characters escaped, and short."""
+    shown = repr(text[: _MAX_QUOTED_BYTES + 1]).encode()
+    if len(shown) <= _MAX_QUOTED_BYTES:
+        return shown.decode()
+    return shown[:_MAX_QUOTED_BYTES].decode(errors="ignore") + "..."
+
+
+def summary(first: Sequence[object], total: int) -> str:
+    """Join the first few of `total` faults, and count the others."""
+    shown = [str(fault) for fault in first[:_MAX_IN_MESSAGE]]
+    if total > len(shown):
+        shown.append(f"and {total - len(shown):,} more")
+    return "; ".join(shown)
+
+
+def _explain(unserved: Sequence[UnservedDestination]) -> str:
+    message = f"no plan serves every destination: {summary(unserved, len(unserved))}"
+    limits = [each.least_limit for each in unserved if each.least_limit]
+    if len(limits) == len(unserved) > 1:
+        message += f". A limit of {max(limits, key=lambda limit: limit.amount)} would serve all"
+    return message

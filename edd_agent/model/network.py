@@ -1,0 +1,99 @@
+"""A validated request as arrays, with defaults filled in and rules and selectors expanded."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edd_agent.model.problem import Flags, Floats, Ints
+
+Texts = NDArray[np.object_]
+
+BYTES_PER_GB = 10**9
+
+
+class Limit(NamedTuple):
+    """How late a destination may get the data. At most one field is set."""
+
+    max_hops: int | None = None
+    max_latency_ms: float | None = None
+
+    @property
+    def timed(self) -> bool:
+        return self.max_latency_ms is not None
+
+    @property
+    def amount(self) -> float:
+        """The limit in its own unit; infinite if there is none."""
+        if self.max_latency_ms is not None:
+            return self.max_latency_ms
+        return math.inf if self.max_hops is None else self.max_hops
+
+    def __str__(self) -> str:
+        if self.max_latency_ms is not None:
+            return f"{repr(self.max_latency_ms).removesuffix('.0')} ms"
+        if self.max_hops is None:
+            return "no limit"
+        return "1 hop" if self.max_hops == 1 else f"{self.max_hops} hops"
+
+
+class Terms(NamedTuple):
+    """What each link, or each node's cloud link, offers. NaN is unknown; `cost` is per GB."""
+
+    cost: Floats
+    latency_ms: Floats
+    bandwidth_mbps: Floats
+
+
+class Links(NamedTuple):
+    """The listed links in the request's order, self-loops included, then those made by rules."""
+
+    source: Ints
+    target: Ints
+    one_way: Flags
+    name: Texts
+    terms: Terms
+
+
+@dataclass(frozen=True)
+class Network:
+    """Nodes are numbered in the request's order. Every price that a plan could pay is known."""
+
+    ids: list[str]
+    numbers: dict[str, int]
+    cloud: Terms
+    no_cloud_access: Flags
+    no_relay: Flags
+    holder: Flags
+    unavailable: Flags
+    destination: Flags
+    links: Links
+    size_bytes: int
+    currency: str
+
+    @property
+    def gigabytes(self) -> float:
+        return self.size_bytes / BYTES_PER_GB if self.size_bytes else 1.0
+
+    @property
+    def can_send(self) -> Flags:
+        return ~(self.no_relay | self.unavailable)
+
+    @property
+    def can_receive(self) -> Flags:
+        return ~(self.holder | self.unavailable)
+
+    def usable_directions(self) -> tuple[Flags, Flags]:
+        """Tell which links a plan could use from source to target, and which the other way."""
+        source, target = self.links.source, self.links.target
+        sends, receives, apart = self.can_send, self.can_receive, source != target
+        forward = sends[source] & receives[target] & apart
+        return forward, sends[target] & receives[source] & apart & ~self.links.one_way
+
+    def microseconds(self, terms: Terms) -> Floats:
+        """Return each transfer's time in whole microseconds, or NaN if its latency is unknown."""
+        # Bits over megabits a second is microseconds. `fmax` turns an unknown bandwidth into 0.
+        sending = np.fmax(8.0 * self.size_bytes / terms.bandwidth_mbps, 0.0)
+        return np.rint(terms.latency_ms * 1000 + sending)
