@@ -1,0 +1,1 @@
+"""Measurements of the agent. Run one with `python -m benchmarks.NAME`."""

@@ -1,0 +1,77 @@
+"""How kernels are compiled, and where the machine code is kept.
+
+Kernels never allocate: their callers hand them every array. That lets Numba drop reference
+counting, which would otherwise cost more than the work in small functions.
+"""
+
+import contextlib
+import hashlib
+import os
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core.caching import UserProvidedCacheLocator
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _fingerprint() -> str:
+    """Numba misses changes in a kernel's callees, so any change gets a new cache folder."""
+    package = Path(__file__).parent
+    machine = (sys.version, numba.__version__, os.environ.get("NUMBA_CPU_NAME"), str(package))
+    digest = hashlib.sha256(repr(machine).encode())
+    for source in [*sorted(package.glob("*.py")), package.parent / "model" / "problem.py"]:
+        digest.update(source.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+def _cache_folder() -> Path | None:
+    """Return the first folder that is already filled or can be written."""
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
+    private = Path(tempfile.gettempdir()) / f"edd-agent-{os.getuid()}"
+    for base in (os.environ.get("EDD_AGENT_CACHE_DIR") or Path(user_cache) / "edd-agent", private):
+        with contextlib.suppress(OSError):
+            if base is private:
+                private.mkdir(mode=0o700, exist_ok=True)
+                if private.lstat().st_uid != os.getuid():
+                    continue  # The cache holds code: never load another user's.
+            folder = Path(base) / _fingerprint()
+            folder.mkdir(parents=True, exist_ok=True)
+            if os.access(folder, os.W_OK) or any(folder.iterdir()):
+                return folder
+    return None
+
+
+CACHE_FOLDER = _cache_folder()
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+
+class _Locator(UserProvidedCacheLocator):  # type: ignore[misc]
+    """Numba's own locators pass over a read-only folder, such as one baked into an image."""
+
+    def get_cache_path(self) -> str:
+        return str(CACHE_FOLDER)
+
+    @classmethod
+    def from_function(cls, function: Callable[..., Any], source: str) -> "_Locator":
+        return cls(function, source)
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls. It releases the GIL, and is cached on disk."""
+    host_locators = numba.config.CACHE_LOCATOR_CLASSES
+    numba.config.CACHE_LOCATOR_CLASSES = f"{__name__}.{_Locator.__name__}"
+    try:
+        compile_ = numba.njit(nogil=True, cache=CACHE_FOLDER is not None, **_OPTIONS)
+        return cast(Function, compile_(function))
+    finally:
+        numba.config.CACHE_LOCATOR_CLASSES = host_locators
+
+
+def step(function: Function) -> Function:
+    """Compile a function that only kernels call."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
