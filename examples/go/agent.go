@@ -1,0 +1,55 @@
+package main
+
+import (
+	"context"
+	"time"
+
+	"google.golang.org/grpc"
+
+	pb "rollout/eddagentv1"
+)
+
+// The agent's default limit. Go's own, 4 MiB, is too small for a large fleet's plan.
+const maxMessageBytes = 128 << 20
+
+// Calls go to each replica in turn. One that is refused because a replica is
+// full or restarting is repeated, which is safe: the agent keeps no state.
+const serviceConfig = `{
+  "loadBalancingConfig": [{"round_robin": {}}],
+  "methodConfig": [{
+    "name": [{"service": "edd_agent.v1.PlannerService"}],
+    "waitForReady": true,
+    "retryPolicy": {
+      "maxAttempts": 5,
+      "initialBackoff": "0.25s",
+      "maxBackoff": "2s",
+      "backoffMultiplier": 2,
+      "retryableStatusCodes": ["UNAVAILABLE", "RESOURCE_EXHAUSTED"]
+    }
+  }]
+}`
+
+// planFunc asks for one plan.
+type planFunc func(context.Context, *pb.PlanRequest) (*pb.PlanResponse, error)
+
+// dial connects without TLS. Keep the connection for the life of the process.
+func dial(address string) (*grpc.ClientConn, error) {
+	return grpc.Dial(address,
+		grpc.WithInsecure(),
+		grpc.WithDefaultServiceConfig(serviceConfig),
+		grpc.WithDefaultCallOptions(
+			grpc.MaxCallRecvMsgSize(maxMessageBytes),
+			grpc.MaxCallSendMsgSize(maxMessageBytes),
+		),
+	)
+}
+
+// planWithin gives each call a deadline, retries included. If the deadline cuts
+// a refinement short, the agent answers in time with its best plan so far.
+func planWithin(timeout time.Duration, client pb.PlannerServiceClient) planFunc {
+	return func(ctx context.Context, request *pb.PlanRequest) (*pb.PlanResponse, error) {
+		ctx, cancel := context.WithTimeout(ctx, timeout)
+		defer cancel()
+		return client.Plan(ctx, request)
+	}
+}

@@ -1,0 +1,3 @@
+module rollout
+
+go 1.19
