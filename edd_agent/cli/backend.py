@@ -1,0 +1,43 @@
+"""Where a command's calls go: to a planner in this process, or to a running agent."""
+
+import argparse
+import os
+from typing import TYPE_CHECKING
+
+from edd_agent.cli.terminal import say
+from edd_agent.formats.errors import InputError
+
+if TYPE_CHECKING:
+    from edd_agent.planning.planner import Planner
+    from edd_agent.service.client import Client
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("calling a running agent")
+    group.add_argument("--server", metavar="ADDRESS", help="its HOST:PORT; default: plan here")
+    group.add_argument("--tls-ca", metavar="FILE", help="use TLS, and trust these PEM CAs")
+    group.add_argument("--tls-cert", metavar="FILE", help="a client certificate, for mutual TLS")
+    group.add_argument("--tls-key", metavar="FILE", help="that certificate's private key")
+
+
+def connect(args: argparse.Namespace, *, solving: bool = True) -> "Planner | Client":
+    if args.server is not None:
+        return _client(args)
+    if args.tls_ca or args.tls_cert or args.tls_key:
+        raise InputError("the --tls flags need --server")
+    from edd_agent.planning.planner import Planner
+
+    if solving:
+        from edd_agent.solvers.warm_up import warm_up
+
+        warm_up(lambda: say("compiling the solvers; this happens once, and takes about 20 s"))
+    return Planner()
+
+
+def _client(args: argparse.Namespace) -> "Client":
+    if bool(args.tls_cert) != bool(args.tls_key):
+        raise InputError("--tls-cert and --tls-key go together")
+    os.environ.setdefault("GRPC_VERBOSITY", "NONE")  # Read on import. Our message says as much.
+    from edd_agent.service.client import Client
+
+    return Client(args.server, ca_file=args.tls_ca, cert_file=args.tls_cert, key_file=args.tls_key)

@@ -1,0 +1,169 @@
+"""Flags that several commands take, and how they change a request."""
+
+import argparse
+import math
+from collections.abc import Callable, Iterator
+from typing import TypeVar
+
+from edd_agent.formats.errors import InputError, suggestion
+from edd_agent.formats.request_file import load_request
+from edd_agent.formats.scalars import as_integer, as_nanoseconds, as_number
+from edd_agent.model.errors import quoted
+from edd_agent.v1.latency_pb2 import Limit
+from edd_agent.v1.service_pb2 import Algorithm, PlanRequest
+
+_T = TypeVar("_T")
+_NO_LIMIT = "none"
+
+
+def flag_type(read: Callable[[str], _T]) -> Callable[[str], _T]:
+    """Have argparse show a reader's own message."""
+
+    def parse(text: str) -> _T:
+        try:
+            return read(text)
+        except InputError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return parse
+
+
+def amount(text: str, most: float = math.inf) -> float:
+    number = as_number(text)
+    if not (0 <= number <= most and math.isfinite(number)):
+        bounds = "of 0 or more" if most == math.inf else f"from 0 to {most:g}"
+        raise InputError(f"expected a number {bounds}, found {quoted(text)}")
+    return number
+
+
+def count(text: str) -> int:
+    amount(text)
+    return as_integer(text, bits=32)
+
+
+def nanoseconds(text: str, bare_unit: str = "s") -> int:
+    if (duration := as_nanoseconds(text, bare_unit)) < 0:
+        raise InputError(f"expected a duration of 0 or more, found {quoted(text)}")
+    return duration
+
+
+def milliseconds(text: str) -> float:
+    return nanoseconds(text, "ms") / 1e6
+
+
+def hop_limit(text: str) -> Limit:
+    return Limit() if text == _NO_LIMIT else Limit(max_hops=count(text))
+
+
+def latency_limit(text: str) -> Limit:
+    return Limit() if text == _NO_LIMIT else Limit(max_latency_ms=milliseconds(text))
+
+
+def _gap(text: str) -> float:
+    return amount(text[:-1], 100) / 100 if text.endswith("%") else amount(text, 1)
+
+
+def add_encoding(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--encoding", metavar="NAME", help="the code page of files that are not Unicode"
+    )
+
+
+def add_request(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("request", metavar="REQUEST", help="a JSON or YAML file, or - for a pipe")
+    parser.add_argument("--output", choices=("table", "json"), default="table")
+    add_encoding(parser)
+    group = parser.add_argument_group(
+        "changing the request", "IDS are separated by commas, or given by repeating the flag."
+    )
+    targets = group.add_mutually_exclusive_group()
+    targets.add_argument("--to", metavar="IDS", action="append", help="replace the destinations")
+    targets.add_argument("--all", action="store_true", help="every node is a destination")
+    group.add_argument("--holders", metavar="IDS", action="append", help="these have the data too")
+    group.add_argument("--unavailable", metavar="IDS", action="append", help="these are down too")
+    group.add_argument(
+        "--allow-partial", action="store_true", help="leave out destinations that no plan can serve"
+    )
+
+
+def add_limit(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("replacing the limit").add_mutually_exclusive_group()
+    group.add_argument(
+        "--max-hops",
+        dest="limit",
+        metavar="N",
+        type=flag_type(hop_limit),
+        help="the most edge-to-edge transfers on the way to a destination, or none",
+    )
+    group.add_argument(
+        "--max-latency",
+        dest="limit",
+        metavar="MS",
+        type=flag_type(latency_limit),
+        help="the latest arrival, in milliseconds or with a unit (1.5s), or none",
+    )
+
+
+def add_search(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("searching")
+    group.add_argument("--algorithm", choices=("auto", "edd-a", "edd-ip"))
+    group.add_argument(
+        "--refine",
+        metavar="DURATION",
+        type=flag_type(nanoseconds),
+        help="look this long for a cheaper plan, such as 2s; Ctrl-C ends it early",
+    )
+    group.add_argument(
+        "--target-gap",
+        metavar="GAP",
+        type=flag_type(_gap),
+        help="stop once the proven gap is this small, such as 0.01 or 1%%",
+    )
+    group.add_argument("--seed", metavar="N", type=flag_type(as_integer), help="seeds the search")
+
+
+def read_request(args: argparse.Namespace) -> PlanRequest:
+    """Load the request, and apply the flags of `add_request` and `add_limit`."""
+    request = load_request(args.request, encoding=args.encoding)
+    if args.to or args.all:
+        request.ClearField("destinations")
+        request.ClearField("destination_selector")
+    if args.all:
+        request.destination_selector.SetInParent()  # An empty selector matches every node.
+    request.destinations.extend(_node_ids("--to", args.to, request))
+    request.holders.extend(_node_ids("--holders", args.holders, request))
+    request.unavailable.extend(_node_ids("--unavailable", args.unavailable, request))
+    if args.allow_partial:
+        request.options.allow_partial = True
+    if getattr(args, "limit", None) is not None:
+        request.limit.CopyFrom(args.limit)
+    if not request.destinations and not request.HasField("destination_selector"):
+        raise InputError("the request names no destinations; add --all, or --to with some ids")
+    return request
+
+
+def apply_search(args: argparse.Namespace, request: PlanRequest) -> None:
+    options = request.options
+    if args.algorithm:
+        name = f"ALGORITHM_{args.algorithm.upper().replace('-', '_')}"
+        options.algorithm = Algorithm.Value(name)
+    if args.refine is not None:
+        options.refine_timeout.FromNanoseconds(args.refine)
+    if args.target_gap is not None:
+        options.target_gap = args.target_gap
+    if args.seed is not None:
+        options.seed = args.seed
+
+
+def _node_ids(flag: str, values: list[str] | None, request: PlanRequest) -> Iterator[str]:
+    if not values:
+        return
+    known = {node.id for node in request.topology.nodes}
+    for value in values:
+        # An id may itself hold a comma.
+        for part in [value] if value in known else filter(str.strip, value.split(",")):
+            if (node := part if part in known else part.strip()) not in known:
+                raise InputError(
+                    f"{flag}: no node is called {quoted(node)}{suggestion(node, known)}"
+                )
+            yield node

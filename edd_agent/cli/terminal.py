@@ -1,0 +1,67 @@
+"""What every command shares: its streams, its messages and its exit codes."""
+
+import io
+import logging
+import os
+import sys
+from collections.abc import Callable
+
+from edd_agent.formats.errors import InputError, notes
+from edd_agent.model.errors import EddError, InvalidRequestError, NoPlanError
+from edd_agent.report.text import printable
+
+DONE = 0
+FAILED = 1
+BAD_INPUT = 2
+NO_PLAN = 3
+
+
+def prepare_streams() -> None:
+    """Let any text be printed on any terminal."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+
+
+def say(message: str) -> None:
+    if sys.stderr:
+        print(f"edd-agent: {printable(message)}", file=sys.stderr, flush=True)
+
+
+def show(result: str) -> None:
+    """Print a command's result. A reader that leaves early, like `head`, is no failure."""
+    try:
+        print(result, end="", flush=True)
+    except OSError as error:
+        # Python flushes once more at exit, and would complain then.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if not isinstance(error, BrokenPipeError):
+            raise EddError(f"cannot write to standard output: {error.strerror}") from None
+
+
+class _SayNotes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(f"note: {record.getMessage()}")
+
+
+def run_reporting_errors(command: Callable[[], int]) -> int:
+    handler = _SayNotes()
+    notes.addHandler(handler)
+    try:
+        return command()
+    except InvalidRequestError as error:
+        for fault in error.violations or [error]:
+            say(str(fault))
+        return BAD_INPUT
+    except NoPlanError as error:
+        say(str(error))
+        say("--allow-partial plans for the other destinations")
+        return NO_PLAN
+    except EddError as error:
+        say(str(error))
+        return BAD_INPUT if isinstance(error, InputError) else FAILED
+    except MemoryError:
+        say("out of memory")
+        return FAILED
+    finally:
+        notes.removeHandler(handler)

@@ -1,0 +1,1 @@
+"""Request files, graph files, spreadsheets and Kubernetes objects."""

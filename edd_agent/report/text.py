@@ -1,0 +1,68 @@
+"""Plain text for terminals. Rich's tables take about a millisecond a row, too slow for plans."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+_SIGNIFICANT_DIGITS = 4
+_MOST_DECIMALS = 12
+_WIDEST_COLUMN = 64
+_JOINERS = "\u200c\u200d"  # Part of ordinary Persian words, and of emoji.
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, so that users' text cannot steer the terminal."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() or c in _JOINERS else ascii(c)[1:-1] for c in text)
+
+
+def money(amount: float, currency: str = "") -> str:
+    return f"{money_column([amount])[0]} {printable(currency)}".rstrip()
+
+
+def money_column(amounts: Sequence[float]) -> list[str]:
+    """Give all amounts the decimals that keep the smallest one's significant digits."""
+    distinct = {abs(amount) for amount in amounts if amount}
+    smallest = min(distinct, default=1.0)
+    decimals = max(2, _SIGNIFICANT_DIGITS - 1 - math.floor(math.log10(smallest)))
+    if decimals > _MOST_DECIMALS or max(distinct, default=0) >= 1e15:
+        return [f"{amount:.{_SIGNIFICANT_DIGITS}g}" for amount in amounts]
+    shown = (f"{amount:.{decimals}f}".rstrip("0").partition(".")[2] for amount in distinct)
+    needed = max(map(len, shown), default=0)
+    decimals = max(needed, 2) if needed else 0
+    return [f"{amount:,.{decimals}f}" for amount in amounts]
+
+
+def percent(share: float) -> str:
+    return "<0.1%" if 0 < share < 0.0005 else f"{share:.1%}"
+
+
+def milliseconds(amount: float) -> str:
+    return f"{amount:,.3f}".rstrip("0").removesuffix(".") + " ms"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def table(columns: Iterable[tuple[str, Sequence[str]]]) -> str:
+    """Lay out (heading, cells) columns, leaving out empty ones. ">Heading" aligns right."""
+    padded = [_pad(heading, cells) for heading, cells in columns if any(cells)]
+    return "".join("  ".join(row).rstrip() + "\n" for row in zip(*padded, strict=True))
+
+
+def _pad(heading: str, cells: Sequence[str]) -> list[str]:
+    texts = [heading.removeprefix(">"), *map(printable, cells)]
+    widths = [len(text) if text.isascii() else _cell_width(text) for text in texts]
+    # One very long id spills out of its own row, rather than widening all the others.
+    widest = min(max(widths), _WIDEST_COLUMN)
+    spaces = (" " * (widest - width) for width in widths)
+    if heading.startswith(">"):
+        return [space + text for text, space in zip(texts, spaces, strict=True)]
+    return [text + space for text, space in zip(texts, spaces, strict=True)]
+
+
+def _cell_width(text: str) -> int:
+    from rich.cells import cell_len
+
+    return cell_len(text)
