@@ -1,0 +1,136 @@
+// Wires the picture to the page. Users' text only ever enters as text nodes or canvas text.
+
+const MOST_LABELS = 8;
+const byId = (id) => document.getElementById(id);
+const scene = JSON.parse(byId("scene").textContent);
+const [canvas, tooltip] = [byId("picture"), byId("tooltip")];
+const camera = new Camera();
+const picture = new Picture(canvas, scene, camera);
+let plan;
+let focus = null;
+let paintPending = false;
+
+function element(tag, ...children) {
+  const made = document.createElement(tag);
+  made.append(...children);
+  return made;
+}
+
+function repaint() {
+  if (paintPending) return;
+  paintPending = true;
+  requestAnimationFrame(() => {
+    paintPending = false;
+    camera.frame(plan, canvas.clientWidth, canvas.clientHeight);
+    picture.paint(plan, focus);
+    byId("zoom").value = `${camera.zoom.toFixed(camera.zoom < 10 ? 1 : 0)}×`;
+    showTooltip();
+  });
+}
+
+function focusOn(node) {
+  focus = node;
+  repaint();
+}
+
+function factsAbout(node) {
+  const sender = plan.sender[node];
+  const facts = sender === null ? [] : [["From", scene.ids[sender]]];
+  plan.facts[node]?.forEach((text, i) => text && facts.push([scene.factNames[i], text]));
+  const receivers = plan.sender.filter((other) => other === node).length;
+  if (receivers) facts.push(["Sends to", `${receivers} ${receivers === 1 ? "node" : "nodes"}`]);
+  const labels = scene.labels[node] ?? [];
+  facts.push(...labels.slice(0, MOST_LABELS));
+  if (labels.length > MOST_LABELS) facts.push(["…", `${labels.length - MOST_LABELS} more labels`]);
+  return facts;
+}
+
+function showTooltip() {
+  tooltip.hidden = focus === null;
+  if (focus === null) return;
+  const text = (tag, words) => element(tag, shorten(words, 200));
+  tooltip.replaceChildren(
+    text("strong", scene.ids[focus]),
+    text("p", [ROLES[plan.role[focus]].label, plan.reasons[focus], scene.notes[focus]].filter(Boolean).join(" · ")),
+    element("dl", ...factsAbout(focus).flatMap(([name, value]) => [text("dt", name), text("dd", value)])),
+  );
+  const beside = (at, size, room) => Math.max(at + 18 + size <= room ? at + 18 : at - 18 - size, 0);
+  tooltip.style.left = `${beside(picture.x[focus], tooltip.offsetWidth, camera.width)}px`;
+  tooltip.style.top = `${beside(picture.y[focus], tooltip.offsetHeight, camera.height)}px`;
+}
+
+function showLegend() {
+  const colours = readColours();
+  const entry = (label, count, width, draw) => {
+    const icon = element("canvas");
+    draw(sharpPen(icon, width, 18));
+    return count ? [element("li", icon, `${label} `, element("span", count.toLocaleString("en")))] : [];
+  };
+  const inked = (colour, draw) => (pen) => {
+    pen.strokeStyle = pen.fillStyle = colour;
+    pen.lineWidth = 1.5;
+    draw(pen, 1, 9, 23, 9, 0);
+  };
+  const roles = Object.entries(ROLES).reverse().flatMap(([name, role]) => {
+    const count = plan.role.filter((other) => other === name).length;
+    return entry(role.label, count, 18, (pen) => drawNode(pen, colours, role, 9, 9, 5));
+  });
+  const transfers = plan.sender.filter((sender) => sender !== null).length;
+  byId("legend").replaceChildren(
+    ...roles,
+    ...entry("Edge transfer", transfers, 24, inked(colours.transfer, drawArrow)),
+    ...entry("Link", scene.linkCount, 24, inked(colours.link, drawLine)),
+  );
+}
+
+function choose(index) {
+  plan = scene.plans[index];
+  for (const panel of document.querySelectorAll("[data-plan]")) panel.hidden = +panel.dataset.plan !== index;
+  for (const choice of document.querySelectorAll("[data-choice]")) {
+    choice.classList.toggle("chosen", +choice.dataset.choice === index);
+  }
+  showLegend();
+  focusOn(null);
+}
+
+// An exact id wins. Otherwise each Enter goes on to the next id that contains the text.
+function find(text) {
+  const part = text.trim().toLowerCase();
+  const matches = scene.ids.includes(text)
+    ? [scene.ids.indexOf(text)]
+    : [...scene.ids.keys()].filter((node) => part && scene.ids[node].toLowerCase().includes(part));
+  const next = (matches.indexOf(focus) + 1) % matches.length;
+  byId("found").textContent = matches.length ? `${next + 1} of ${matches.length}` : part && "No such node";
+  if (!matches.length) return focusOn(null);
+  camera.zoomBy(Math.max(40 / (plan.spacing * camera.scale), 1));
+  camera.lookAt(plan.x[matches[next]], plan.y[matches[next]]);
+  return focusOn(matches[next]);
+}
+
+function pointAt(event) {
+  const node = event.buttons || !picture.x ? null : picture.nodeAt(event.offsetX, event.offsetY);
+  if (node !== focus) focusOn(node);
+}
+
+steer(canvas, camera, () => focusOn(null));
+canvas.addEventListener("pointermove", pointAt);
+canvas.addEventListener("click", pointAt);
+canvas.addEventListener("mouseleave", () => focusOn(null));
+const buttons = { "zoom-in": () => camera.zoomBy(2), "zoom-out": () => camera.zoomBy(0.5), fit: () => camera.fit() };
+for (const [id, act] of Object.entries(buttons)) {
+  byId(id).addEventListener("click", () => {
+    act();
+    focusOn(null);
+  });
+}
+byId("find").addEventListener("keydown", (event) => event.key === "Enter" && find(event.target.value));
+for (const choice of document.querySelectorAll("[data-choice]")) {
+  choice.addEventListener("click", () => choose(+choice.dataset.choice));
+  choice.addEventListener("keydown", (event) => event.key === "Enter" && choice.click());
+}
+matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => {
+  showLegend();
+  repaint();
+});
+choose(scene.first);
+new ResizeObserver(repaint).observe(canvas);

@@ -1,0 +1,97 @@
+"""Put a page together: one file, with its style, script and data inside."""
+
+import base64
+import hashlib
+import json
+from collections.abc import Sequence
+from importlib import resources
+from string import Template
+from typing import Any
+
+from edd_agent.report.html.curve import curve
+from edd_agent.report.html.markup import Markup, join, tag
+from edd_agent.report.html.panels import plan_cards, stages_card, sweep_card, unserved_card
+from edd_agent.report.html.scene import Scene
+from edd_agent.report.html.wording import counted, plain_limit, size
+from edd_agent.v1.service_pb2 import PlanRequest, PlanResponse, SweepLimitsResponse, SweepPoint
+
+_SCRIPTS = ("marks.js", "camera.js", "picture.js", "page.js")
+
+
+def plan_page(request: PlanRequest, response: PlanResponse) -> str:
+    """Draw `response`'s plan over `request`'s topology. Save the result as UTF-8."""
+    scene = Scene(request)
+    return _page(
+        title=_title("Plan", request),
+        subtitle=f"{_summary(request, scene)} · {_within(str(plain_limit(request.limit)))}",
+        caption=scene.caption(),
+        curve="",
+        panels=join(plan_cards(response, "Total cost"), stages_card(response)),
+        scene=_embedded(scene.data([response], first=0)),
+    )
+
+
+def sweep_page(request: PlanRequest, sweep_response: SweepLimitsResponse) -> str:
+    """Draw cost against limit, and the plan at any chosen limit. Save the result as UTF-8."""
+    scene, points = Scene(request), sweep_response.points
+    panels = [tag("div.panel", _point_cards(p), data_plan=i) for i, p in enumerate(points)]
+    outcomes = [
+        point.result if point.HasField("result") else PlanResponse(unserved=point.unserved)
+        for point in points
+    ]
+    return _page(
+        title=_title("Cost against limit", request),
+        subtitle=f"{_summary(request, scene)} · choose a limit to see its plan",
+        caption=scene.caption(),
+        curve=curve(points, request.pricing.currency),
+        panels=join(sweep_card(points), *panels),
+        scene=_embedded(scene.data(outcomes, first=_first_shown(request, points))),
+    )
+
+
+def _title(kind: str, request: PlanRequest) -> str:
+    return f"{kind} for {request.data.name}" if request.data.name else kind
+
+
+def _summary(request: PlanRequest, scene: Scene) -> str:
+    nodes, wanted = len(scene.network.ids), int(scene.network.destination.sum())
+    data = f"{size(request.data.size_bytes)} to " if request.data.size_bytes else ""
+    return f"{data}{counted(wanted, 'destination')} among {counted(nodes, 'node')}"
+
+
+def _within(limit: str) -> str:
+    return f"within {limit}" if limit[0].isdigit() else f"with {limit}"
+
+
+def _point_cards(point: SweepPoint) -> Markup:
+    within = _within(str(plain_limit(point.limit)))
+    if point.HasField("result"):
+        return plan_cards(point.result, f"Cost {within}")
+    return unserved_card(point.unserved, f"Out of reach {within}")
+
+
+def _first_shown(request: PlanRequest, points: Sequence[SweepPoint]) -> int:
+    """Prefer the request's own limit, and else the middle one of those that have a plan."""
+    planned = [index for index, point in enumerate(points) if point.HasField("result")] or [0]
+    own = (index for index in planned if points[index].limit == request.limit)
+    return next(own, planned[len(planned) // 2])
+
+
+def _embedded(data: dict[str, Any]) -> Markup:
+    """Without a literal "<", no text in the data can end its script element."""
+    return Markup(json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"))
+
+
+def _page(**parts: str) -> str:
+    script = "\n".join(map(_asset, _SCRIPTS))
+    return Template(_asset("page.html")).substitute(
+        {name: join(part) for name, part in parts.items()},
+        style=_asset("page.css"),
+        script=script,
+        # The page's security policy lets this script run, and nothing else run or load.
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    )
+
+
+def _asset(name: str) -> str:
+    return (resources.files("edd_agent.report.html") / "assets" / name).read_text("utf-8")

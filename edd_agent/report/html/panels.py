@@ -1,0 +1,113 @@
+"""The figures beside the picture."""
+
+from collections.abc import Sequence
+
+from edd_agent.report.html.markup import Markup, join, tag
+from edd_agent.report.html.wording import counted, number, percent, plain_limit, why_unserved
+from edd_agent.v1.plan_pb2 import PLAN_STATUS_OPTIMAL, Plan, Unserved
+from edd_agent.v1.service_pb2 import PlanResponse, SweepPoint
+
+_MOST_UNSERVED = 50
+
+
+def edd_a_cost(response: PlanResponse) -> float | None:
+    return next((stage.cost for stage in response.stages if stage.name == "edd-a"), None)
+
+
+def direct_cost(response: PlanResponse) -> float | None:
+    return response.direct_cost if response.HasField("direct_cost") else None
+
+
+def plan_cards(response: PlanResponse, heading: str) -> Markup:
+    """Show a plan's cost, what it saves, and whom it leaves out."""
+    plan = response.plan
+    proof = f"Proven gap {percent(response.gap)}"
+    total = _card(
+        heading,
+        tag("p.total", number(plan.total_cost), " ", tag("bdi", plan.currency)),
+        tag("p.note", _transfer_counts(plan)),
+        tag("p.proof", "Proven optimal" if response.status == PLAN_STATUS_OPTIMAL else proof),
+    )
+    return join(total, _comparison(response), unserved_card(response.unserved, "Unserved"))
+
+
+def stages_card(response: PlanResponse) -> Markup:
+    rows = [
+        _row(stage.name, number(stage.cost), f"{stage.time.ToNanoseconds() / 1e6:,.1f} ms")
+        for stage in response.stages
+    ]
+    return _card("Stages", _table(("Stage", "Cost", "Time"), rows))
+
+
+def unserved_card(unserved: Sequence[Unserved], heading: str) -> Markup:
+    if not unserved:
+        return Markup()
+    rows = [_row(entry.node, why_unserved(entry)) for entry in unserved[:_MOST_UNSERVED]]
+    if len(unserved) > len(rows):
+        rows.append(_row(f"and {len(unserved) - len(rows):,} more", ""))
+    return _card(f"{heading} ({len(unserved):,})", _table(("Destination", "Why"), rows))
+
+
+def sweep_card(points: Sequence[SweepPoint]) -> Markup:
+    """List the limits, each with what it saves on the one before. A row selects its plan."""
+    rows, before = [], None
+    for index, point in enumerate(points):
+        cells = ["no plan", "", ""]
+        if point.HasField("result"):
+            cost = point.result.plan.total_cost
+            saved = "" if before is None else number(max(before - cost, 0))
+            cells, before = [number(cost), saved, percent(point.result.gap)], cost
+        row = _row(str(plain_limit(point.limit)), *cells, data_choice=index, tabindex=0)
+        rows.append(row)
+    return _card("Limits", _table(("Limit", "Cost", "Step saves", "Gap"), rows))
+
+
+def _transfer_counts(plan: Plan) -> str:
+    from_cloud = sum(not transfer.source for transfer in plan.transfers)
+    return f"{counted(len(plan.transfers), 'transfer')}, {from_cloud:,} from the cloud"
+
+
+def _comparison(response: PlanResponse) -> Markup:
+    plan, direct, edd_a = response.plan, direct_cost(response), edd_a_cost(response)
+    longest = max(plan.total_cost, direct or 0, edd_a or 0) or 1
+
+    def bar(name: str, cost: float, note: str, *parts: tuple[str, float]) -> Markup:
+        fills = [tag(f"i.{kind}", style=f"width:{part / longest:.2%}") for kind, part in parts]
+        label = tag("p.row", tag("span", name), tag("b", number(cost)))
+        return tag("div.compared", label, tag("div.bar", *fills), note)
+
+    def rival(name: str, cost: float) -> Markup:
+        return bar(name, cost, tag("p.note", _saving(plan.total_cost, cost)), ("other", cost))
+
+    parts = ("cloud", plan.cloud_cost), ("edge", plan.edge_cost)
+    key = [tag("li", tag(f"i.{kind}"), f"{kind} {number(cost)}") for kind, cost in parts]
+    bound = response.lower_bound
+    return _card(
+        "Compared with",
+        tag("p.note", "No direct delivery: the cloud cannot feed every destination.")
+        if direct is None
+        else rival("Direct delivery", direct),
+        "" if edd_a is None else rival("EDD-A", edd_a),
+        bar("This plan", plan.total_cost, tag("ul.key", *key), *parts),
+        bar("Lower bound", bound, tag("p.note", "No plan costs less"), ("other", bound)),
+    )
+
+
+def _saving(cost: float, other: float) -> str:
+    if number(cost) == number(other):
+        return "This plan costs the same"
+    if cost > other:
+        return f"This plan costs {number(cost - other)} more"
+    return f"This plan saves {number(other - cost)} ({percent(1 - cost / other)})"
+
+
+def _card(heading: str, *content: str) -> Markup:
+    return tag("section.card", tag("h2", heading), *content)
+
+
+def _table(headings: Sequence[str], rows: Sequence[Markup]) -> Markup:
+    return tag("table", tag("tr", *(tag("th", heading) for heading in headings)), *rows)
+
+
+def _row(*cells: str, **attributes: object) -> Markup:
+    return tag("tr", *(tag("td", cell) for cell in cells), **attributes)

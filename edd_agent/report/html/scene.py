@@ -1,0 +1,123 @@
+"""What the page's script draws, as data. Nodes are numbered in the request's order."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from edd_agent.model.network import Network
+from edd_agent.model.problem import Ints
+from edd_agent.planning.network import read_network
+from edd_agent.report.html.layout import lay_out, nearest_distances
+from edd_agent.report.html.wording import number, why_unserved
+from edd_agent.v1.plan_pb2 import Transfer
+from edd_agent.v1.service_pb2 import PlanRequest, PlanResponse
+
+# More links than this are a grey wash that only slows the page.
+_MOST_LINKS = 20_000
+_FACT_NAMES = ("From", "Link", "Cost", "Hops", "Arrives", "Wave")
+
+
+class Scene:
+    """A request's topology, over which any number of its plans can be drawn."""
+
+    def __init__(self, request: PlanRequest) -> None:
+        self._nodes = request.topology.nodes
+        self.network = read_network(request)
+        pairs = _linked_pairs(self.network)
+        self._link_count = len(pairs)
+        if len(pairs) > _MOST_LINKS:
+            pairs = np.random.default_rng(0).choice(pairs, _MOST_LINKS, replace=False)
+        self._links: list[list[int]] = pairs.tolist()
+        self._locations = {
+            index: (node.location.latitude, node.location.longitude)
+            for index, node in enumerate(self._nodes)
+            if node.HasField("location")
+        }
+
+    def caption(self) -> str:
+        """Say how to read the picture, and what it leaves out."""
+        missing = len(self._nodes) - len(self._locations)
+        if not self._locations:
+            sentences = ["No locations are given: each tree is drawn around its source."]
+        elif missing:
+            sentences = [f"Drawn by location, but for the {missing:,} without one."]
+        else:
+            sentences = ["Drawn by location."]
+        if self._link_count > len(self._links):
+            sentences.append(f"Every transfer is drawn, over a sample of {_MOST_LINKS:,} links.")
+        return " ".join([*sentences, "Scroll to zoom, drag to pan, point at a node for its route."])
+
+    def data(self, responses: Sequence[PlanResponse], first: int) -> dict[str, Any]:
+        """Return the topology and the plans, of which the one at `first` is shown first."""
+        unlocated = set(range(len(self._nodes))).difference(self._locations)
+        return {
+            "ids": self.network.ids,
+            "labels": {i: sorted(n.labels.items()) for i, n in enumerate(self._nodes) if n.labels},
+            "notes": dict.fromkeys(sorted(unlocated), "no location") if self._locations else {},
+            "links": self._links,
+            "linkCount": self._link_count,
+            "factNames": _FACT_NAMES,
+            "plans": [self._plan(response) for response in responses],
+            "first": first,
+        }
+
+    def _plan(self, response: PlanResponse) -> dict[str, Any]:
+        numbers, nodes = self.network.numbers, range(len(self._nodes))
+        received = {numbers[transfer.target]: transfer for transfer in response.plan.transfers}
+        senders = {node: numbers[sent.source] for node, sent in received.items() if sent.source}
+        reasons = {numbers[entry.node]: why_unserved(entry) for entry in response.unserved}
+        sources = {node: node for node in [*received, *senders.values()]}
+        points = lay_out(self._locations, self._neighbours(senders), sources | senders)
+        return {
+            "x": points.real.round(8).tolist(),
+            "y": points.imag.round(8).tolist(),
+            "spacing": max(float(np.median(nearest_distances(points))), 1e-6) if nodes else 1.0,
+            "role": [
+                "unserved" if node in reasons else _role(self.network, node, received.get(node))
+                for node in nodes
+            ],
+            "sender": [senders.get(node) for node in nodes],
+            "facts": {node: _facts(sent, self.network.currency) for node, sent in received.items()},
+            "reasons": reasons,
+        }
+
+    def _neighbours(self, senders: dict[int, int]) -> list[list[int]]:
+        neighbours: list[set[int]] = [set() for _ in self._nodes]
+        for one, other in [*self._links, *senders.items()]:
+            neighbours[one].add(other)
+            neighbours[other].add(one)
+        return [sorted(around) for around in neighbours]
+
+
+def _linked_pairs(network: Network) -> Ints:
+    """Return each linked pair of distinct nodes once, as a row."""
+    low = np.minimum(network.links.source, network.links.target)
+    high = np.maximum(network.links.source, network.links.target)
+    base = max(len(network.ids), 1)
+    keys = np.sort((low * base + high)[low != high])
+    return np.column_stack(np.divmod(keys[np.diff(keys, prepend=-1) > 0], base))
+
+
+def _role(network: Network, node: int, received: Transfer | None) -> str:
+    if network.unavailable[node]:
+        return "unavailable"
+    if network.holder[node]:
+        return "holder"
+    if received and not received.source:
+        return "cloud" if network.destination[node] else "cloud_relay"
+    if network.destination[node]:
+        return "destination"
+    return "relay" if received else "idle"
+
+
+def _facts(transfer: Transfer, currency: str) -> list[str]:
+    """Spell out a transfer in the order of `_FACT_NAMES`. An empty fact is not shown."""
+    return [
+        "" if transfer.source else "the cloud",
+        transfer.link.name,
+        f"{number(transfer.cost)} {currency}".strip(),
+        str(transfer.hops),
+        f"{round(transfer.arrival_ms, 3):,.15g} ms" if transfer.arrival_ms else "",
+        str(transfer.wave),
+    ]

@@ -1,0 +1,80 @@
+"""Lay out nodes without using locations: each tree of the plan fans out around its source."""
+
+import cmath
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+from edd_agent.report.html.packing import Cluster, enclose, gather, shelve
+
+Neighbours = Sequence[Sequence[int]]
+
+
+def schematic(nodes: Sequence[int], neighbours: Neighbours, senders: dict[int, int]) -> Cluster:
+    """Place `nodes`, keeping linked trees together. Near-linear, and no two nodes coincide.
+
+    `senders` maps each node that the plan uses to its sender, or to itself if it is a source.
+    """
+    islands = []
+    for island in _islands(nodes, neighbours):
+        roots, children = _spanning_forest(island, neighbours, senders)
+        islands.append(gather([_fan_out(root, children) for root in roots], neighbours))
+    return shelve([Cluster(island.points, island.radius + 0.25) for island in islands])
+
+
+def _islands(nodes: Sequence[int], neighbours: Neighbours) -> Iterator[list[int]]:
+    """Yield the connected parts, each in breadth-first order."""
+    unseen = set(nodes)
+    for first in nodes:
+        if first in unseen:
+            unseen.remove(first)
+            island = [first]
+            for node in island:
+                found = sorted(unseen.intersection(neighbours[node]))
+                unseen.difference_update(found)
+                island += found
+            yield island
+
+
+def _spanning_forest(
+    island: list[int], neighbours: Neighbours, senders: dict[int, int]
+) -> tuple[list[int], dict[int, list[int]]]:
+    """Return the plan's trees, with each unused node hung from the nearest one."""
+    inside = set(island)
+    reached = [node for node in island if node in senders] or island[:1]
+    roots, children = [], defaultdict(list)
+    for node in reached:
+        sender = senders.get(node, node)
+        if sender != node and sender in inside:
+            children[sender].append(node)
+        else:
+            roots.append(node)
+    unused = inside.difference(reached)
+    for node in reached:
+        found = sorted(unused.intersection(neighbours[node]))
+        unused.difference_update(found)
+        children[node] += found
+        reached += found
+    return roots, children
+
+
+def _fan_out(root: int, children: dict[int, list[int]]) -> Cluster:
+    """Draw a tree on rings, giving each subtree an angle in proportion to its leaves."""
+    levels = [[root]]
+    while level := [child for node in levels[-1] for child in children[node]]:
+        levels.append(level)
+    leaves: dict[int, int] = {}
+    for level in reversed(levels):
+        leaves.update({node: sum(leaves[c] for c in children[node]) or 1 for node in level})
+    turn = math.tau / leaves[root]
+    # The outer ring is long enough for the fullest level.
+    step = max(1.0, 0.8 * max(map(len, levels)) / math.tau / max(len(levels) - 1, 1))
+    first_leaf, points = {root: 0}, {}
+    for depth, level in enumerate(levels):
+        for node in level:
+            leaf = first_leaf[node]
+            points[node] = cmath.rect(depth * step, (leaf + leaves[node] / 2) * turn + math.pi)
+            for child in children[node]:
+                first_leaf[child] = leaf
+                leaf += leaves[child]
+    return enclose(points)
