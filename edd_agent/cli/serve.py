@@ -9,15 +9,9 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from edd_agent.formats.errors import InputError
+from edd_agent.formats.scalars import as_bytes, as_nanoseconds
 from edd_agent.service.config import Address, ConfigError, ServerConfig
-
-_SIZE_UNITS = {
-    "": 1,
-    **{unit: 1000**power for power, unit in enumerate("kmgt", 1)},
-    **{f"{unit}i": 1024**power for power, unit in enumerate("kmgt", 1)},
-}
-_TIME_UNITS = {"ms": 0.001, "s": 1, "m": 60, "h": 3600}
-_NUMBER = r"(\d+(?:\.\d+)?)"
 
 
 def _address(text: str) -> Address:
@@ -42,28 +36,18 @@ def _count(least: int) -> Callable[[str], int]:
 
 def _size(least: str, most: str) -> Callable[[str], int]:
     def parse(text: str) -> int:
-        size = _bytes(text)
-        if not _bytes(least) <= size <= _bytes(most):
+        size = as_bytes(text)
+        if not as_bytes(least) <= size <= as_bytes(most):
             raise ValueError(f"expected a size from {least} to {most}")
         return size
 
     return parse
 
 
-def _bytes(text: str) -> int:
-    match = re.fullmatch(rf"{_NUMBER} ?((?:[kmgt]i?)?)b?", text.lower())
-    if not match:
-        raise ValueError("expected a size such as 512MiB or 2Gi")
-    return int(float(match[1]) * _SIZE_UNITS[match[2]])
-
-
 def _seconds(text: str) -> float:
-    part = rf"{_NUMBER}(ms|s|m|h)"
-    if re.fullmatch(_NUMBER, text):
-        return float(text)
-    if not re.fullmatch(f"({part})+", text):
-        raise ValueError("expected a duration such as 500ms, 30s or 5m")
-    return sum(float(number) * _TIME_UNITS[unit] for number, unit in re.findall(part, text))
+    if (nanoseconds := as_nanoseconds(text, bare_unit="s")) < 0:
+        raise ValueError("a duration cannot be negative")
+    return nanoseconds / 1e9
 
 
 def _choice(*choices: str) -> Callable[[str], str]:
@@ -188,7 +172,7 @@ def _read(flag: Flag, args: argparse.Namespace, environment: Mapping[str, str]) 
         return None
     try:
         return flag.parse(text.strip())
-    except ValueError as error:
+    except (ValueError, InputError) as error:
         raise ConfigError(f"{source} is {text!r}: {error}") from None
 
 

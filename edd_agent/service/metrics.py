@@ -18,8 +18,9 @@ from prometheus_client import (
 )
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
-from edd_agent.service.admission import Admission
 from edd_agent.planning.workers import PoolStats
+from edd_agent.service.admission import Admission
+from edd_agent.service.wire import REFINING_STAGES
 from edd_agent.v1.plan_pb2 import PlanStatus, StopReason, UnservedReason
 from edd_agent.v1.service_pb2 import PlanResponse
 
@@ -40,7 +41,6 @@ _CODES = (
 )
 _SECONDS = (0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 120, 300, 600)
 _GAPS = (0, 0.001, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.75, 1)
-_REFINING_STAGES = ("refine", "edd-ip")
 
 
 def _label_values(names: list[str], prefix: str) -> dict[int, str]:
@@ -117,10 +117,18 @@ class Metrics:
         for unserved in response.unserved:
             self._unserved.labels(_REASONS[unserved.reason]).inc()
         gain = 0.0
-        if len(response.stages) > 1 and (last := response.stages[-1]).name in _REFINING_STAGES:
-            self._refinements.labels(_OUTCOMES.get(last.stop_reason, "interrupted")).inc()
-            gain = max(0.0, response.stages[-2].cost - last.cost)
+        if outcome := refinement_outcome(response):
+            self._refinements.labels(outcome).inc()
+            gain = max(0.0, response.stages[-2].cost - response.stages[-1].cost)
         self._costs.record(response, data_name, gain)
+
+
+def refinement_outcome(response: PlanResponse) -> str | None:
+    """Say why refinement ended, if it began. In a cancelled stream it was still running."""
+    last = response.stages[-1]
+    if last.name not in REFINING_STAGES:
+        return None
+    return _OUTCOMES.get(last.stop_reason, "interrupted")
 
 
 class _Costs:

@@ -1,0 +1,76 @@
+"""A client's connection, which is made anew when its certificate files change."""
+
+import collections
+import contextlib
+import threading
+from collections.abc import Iterator
+
+import grpc
+
+from edd_agent.service.config import ConfigError
+from edd_agent.service.tls import TlsFiles
+from edd_agent.service.wire import KEEPALIVE_MS
+
+_OPTIONS = (
+    ("grpc.max_send_message_length", -1),
+    ("grpc.max_receive_message_length", -1),
+    ("grpc.lb_policy_name", "round_robin"),  # A headless Service resolves to every replica.
+    ("grpc.max_reconnect_backoff_ms", 2_000),  # The default hides a restart for two minutes.
+    ("grpc.keepalive_time_ms", KEEPALIVE_MS),
+    ("grpc.http2.max_pings_without_data", 0),  # A refinement may be silent for minutes.
+)
+
+
+class RotatingChannel:
+    """Lends out a channel. One that has been replaced closes when its last call ends."""
+
+    def __init__(self, address: str, files: TlsFiles | None, server_name: str | None) -> None:
+        self._address = address
+        self._files = files
+        override = [("grpc.ssl_target_name_override", server_name)] if server_name else []
+        self._options = [*_OPTIONS, *override]
+        self._lock = threading.Lock()
+        self._closed = False
+        self._loans: collections.Counter[grpc.Channel] = collections.Counter()
+        self._current = self._connect()
+
+    @contextlib.contextmanager
+    def borrow(self) -> Iterator[grpc.Channel]:
+        with self._lock:
+            if self._closed:
+                raise ValueError("the client is closed")
+            if self._rotated():
+                previous, self._current = self._current, self._connect()
+                self._close_if_unused(previous)
+            channel = self._current
+            self._loans[channel] += 1
+        try:
+            yield channel
+        finally:
+            with self._lock:
+                self._loans[channel] -= 1
+                self._close_if_unused(channel)
+
+    def close(self) -> None:
+        with self._lock:
+            self._closed = True
+            for channel in {self._current, *self._loans}:
+                channel.close()
+
+    def _rotated(self) -> bool:
+        try:
+            return self._files is not None and self._files.reload()
+        except ConfigError:  # Halfway through a rotation, the old files still work.
+            return False
+
+    def _close_if_unused(self, channel: grpc.Channel) -> None:
+        if channel is not self._current and not self._loans[channel]:
+            del self._loans[channel]
+            channel.close()
+
+    def _connect(self) -> grpc.Channel:
+        if self._files is None:
+            return grpc.insecure_channel(self._address, self._options)
+        pems = self._files.pems
+        credentials = grpc.ssl_channel_credentials(pems.ca, pems.key, pems.cert)
+        return grpc.secure_channel(self._address, credentials, self._options)

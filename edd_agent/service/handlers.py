@@ -1,0 +1,228 @@
+"""The four RPCs: admit on the event loop, plan on a thread, and answer in time."""
+
+import asyncio
+import collections
+import functools
+import time
+from collections.abc import Awaitable, Callable
+from concurrent.futures import Executor
+from typing import Any, TypeVar
+
+import grpc
+from google.protobuf.message import DecodeError
+
+from edd_agent.model.errors import FieldViolation, InvalidRequestError, RequestTooLargeError
+from edd_agent.planning.planner import Planner
+from edd_agent.service.admission import Admission, Ticket
+from edd_agent.service.calls import Call, Context
+from edd_agent.service.metrics import Metrics
+from edd_agent.service.resources import release_free_memory
+from edd_agent.service.statuses import RefusedError, status_of
+from edd_agent.service.wire import REQUEST_ID, SERVICE
+from edd_agent.v1.service_pb2 import (
+    EvaluatePlanRequest,
+    PlanRequest,
+    PlanResponse,
+    SweepLimitsRequest,
+)
+
+_UPLOAD_SECONDS = 120
+_STREAM_BACKLOG = 8
+_LARGE_REQUEST = 2**20
+
+Request = TypeVar("Request", PlanRequest, EvaluatePlanRequest, SweepLimitsRequest)
+Result = TypeVar("Result")
+
+
+class PlannerHandlers:
+    """`PlannerService`, on a `Planner`."""
+
+    def __init__(
+        self,
+        planner: Planner,
+        admission: Admission,
+        metrics: Metrics,
+        threads: Executor,
+        max_request_size: int,
+    ) -> None:
+        self._planner = planner
+        self._admission = admission
+        self._metrics = metrics
+        self._threads = threads
+        self._max_request_size = max_request_size
+        self._calls: set[Call] = set()
+        self._winding_down = False
+
+    def add_to(self, server: grpc.aio.Server) -> None:
+        """Register the methods as if their requests were streams of bytes.
+
+        Callers see no difference, and we can refuse a request before reading or decoding it.
+        """
+        unary, stream = grpc.stream_unary_rpc_method_handler, grpc.stream_stream_rpc_method_handler
+        methods = (
+            ("Plan", unary, self._plan),
+            ("StreamPlans", stream, self._stream_plans),
+            ("EvaluatePlan", unary, self._evaluate_plan),
+            ("SweepLimits", unary, self._sweep_limits),
+        )
+        handlers = {
+            name: kind(functools.partial(self._handle, name, body)) for name, kind, body in methods
+        }
+        server.add_generic_rpc_handlers([grpc.method_handlers_generic_handler(SERVICE, handlers)])
+
+    def wind_down(self, seconds: float) -> None:
+        """End refinements now. Give fast plans time, since one cut short is a different plan."""
+        self._winding_down = True
+        for call in self._calls:
+            asyncio.get_running_loop().call_later(0 if call.refines else seconds, call.stop.set)
+
+    async def _handle(
+        self, method: str, body: Callable[[Call], Awaitable[Any]], _: object, context: Context
+    ) -> Any:
+        call = Call(method, context)
+        trailers = ((REQUEST_ID, call.request_id),)
+        context.set_trailing_metadata(trailers)
+        self._calls.add(call)
+        try:
+            reply = await body(call)
+        except (asyncio.CancelledError, grpc.aio.InternalError):  # The latter: a failed write.
+            call.finish(self._metrics, _why_gone(context), None)
+            raise
+        except Exception as error:
+            status = status_of(error)
+            call.finish(self._metrics, status.code, error)
+            await context.abort(status.code, status.message, trailers + status.trailers)
+        finally:
+            call.stop.set()
+            self._calls.remove(call)
+        call.finish(self._metrics, grpc.StatusCode.OK, None)
+        return reply
+
+    async def _plan(self, call: Call) -> bytes:
+        def work(request: PlanRequest, timeout: float | None) -> PlanResponse:
+            return self._planner.plan(request, timeout=timeout, stop=call.stop)
+
+        call.plan = await asyncio.shield(await self._start(call, PlanRequest, work))
+        return call.plan.SerializeToString()
+
+    async def _stream_plans(self, call: Call) -> None:
+        """Planning never waits for the reader, who misses some plans if far behind."""
+        loop = asyncio.get_running_loop()
+        backlog: collections.deque[PlanResponse] = collections.deque()
+        news = asyncio.Event()
+
+        def post(response: PlanResponse) -> None:
+            if len(backlog) == _STREAM_BACKLOG:
+                backlog.pop()
+            backlog.append(response)
+            news.set()
+
+        def work(request: PlanRequest, timeout: float | None) -> None:
+            for response in self._planner.stream_plans(request, timeout=timeout, stop=call.stop):
+                loop.call_soon_threadsafe(post, response)
+
+        planning = await self._start(call, PlanRequest, work)
+        planning.add_done_callback(lambda _: news.set())
+        while backlog or not planning.done():
+            if backlog:
+                call.plan = backlog.popleft()
+                await call.context.write(call.plan.SerializeToString())
+            else:
+                await news.wait()
+                news.clear()
+        planning.result()
+
+    async def _evaluate_plan(self, call: Call) -> bytes:
+        planning = await self._start(
+            call, EvaluatePlanRequest, lambda request, _: self._planner.evaluate_plan(request)
+        )
+        response = await asyncio.shield(planning)
+        call.fields.update(cost=response.plan.total_cost, violations=len(response.violations))
+        return response.SerializeToString()
+
+    async def _sweep_limits(self, call: Call) -> bytes:
+        sweep = functools.partial(self._planner.sweep_limits, stop=call.stop)
+        planning = await self._start(
+            call, SweepLimitsRequest, lambda request, timeout: sweep(request, timeout=timeout)
+        )
+        response = await asyncio.shield(planning)
+        call.fields.update(points=len(response.points))
+        return response.SerializeToString()
+
+    async def _start(
+        self, call: Call, kind: type[Request], work: Callable[[Request, float | None], Result]
+    ) -> asyncio.Future[Result]:
+        """Admit the call and start its work. Its place is freed when the thread is."""
+        ticket = self._admission.enter()
+        try:
+            request = await self._receive(call, ticket, kind)
+        except BaseException:
+            self._admission.leave(ticket)
+            raise
+        size = call.fields["request_bytes"]
+        deadline = _planning_deadline(call.context.time_remaining(), size)
+
+        def run() -> Result:
+            try:
+                return work(request, deadline and max(0.0, deadline - time.monotonic()))
+            finally:
+                if size > _LARGE_REQUEST:
+                    release_free_memory()
+
+        def leave(planning: asyncio.Future[Result]) -> None:
+            self._admission.leave(ticket)
+            planning.exception()  # Marks it as seen, in case the caller has gone.
+
+        planning = asyncio.get_running_loop().run_in_executor(self._threads, run)
+        planning.add_done_callback(leave)
+        return planning
+
+    async def _receive(self, call: Call, ticket: Ticket, kind: type[Request]) -> Request:
+        encoded = await self._read(call)
+        # Half of the time that is left is kept for planning, here or on another replica.
+        remaining = call.context.time_remaining()
+        await self._admission.wait_for_turn(ticket, len(encoded), remaining and remaining / 2)
+        call.fields["queued_ms"] = call.milliseconds()
+        try:
+            request = kind.FromString(encoded)
+        except DecodeError:
+            problem = f"is not a protobuf {kind.DESCRIPTOR.full_name}"
+            raise InvalidRequestError([FieldViolation("request", problem)]) from None
+        call.describe(request if isinstance(request, PlanRequest) else request.request)
+        if call.refines:
+            self._admission.mark_refining(ticket)
+            if self._winding_down:
+                call.stop.set()
+        return request
+
+    async def _read(self, call: Call) -> bytes:
+        try:
+            async with asyncio.timeout(_UPLOAD_SECONDS):
+                encoded = await call.context.read()
+        except TimeoutError:
+            encoded = None
+        if not isinstance(encoded, bytes):
+            raise RefusedError(grpc.StatusCode.CANCELLED, "the request did not arrive whole")
+        size = call.fields["request_bytes"] = len(encoded)
+        if size > self._max_request_size:
+            problem = (
+                f"is {size:,} bytes, past the limit of {self._max_request_size:,} "
+                "(--max-request-size)"
+            )
+            raise RequestTooLargeError([FieldViolation("request", problem)])
+        return encoded
+
+
+def _planning_deadline(remaining: float | None, size: int) -> float | None:
+    """Keep back time for the reply to travel, and for gRPC having rounded the deadline up."""
+    if remaining is None:
+        return None
+    margin = 0.075 + 0.02 * remaining + size / 50e6
+    return time.monotonic() + max(remaining - margin, remaining / 2)
+
+
+def _why_gone(context: Context) -> grpc.StatusCode:
+    """Tell from the clock, as a caller whose deadline passes just cancels."""
+    remaining = context.time_remaining()
+    late = remaining is not None and remaining < 0.02
+    return grpc.StatusCode.DEADLINE_EXCEEDED if late else grpc.StatusCode.CANCELLED

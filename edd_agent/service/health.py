@@ -1,0 +1,68 @@
+"""The standard health and reflection services."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from typing import Any
+
+import grpc
+from grpc_health.v1.health_pb2 import HealthCheckRequest, HealthCheckResponse
+from grpc_health.v1.health_pb2_grpc import add_HealthServicer_to_server
+from grpc_reflection.v1alpha import reflection, reflection_pb2
+
+from edd_agent.service.wire import SERVICE
+
+_HEALTH = "grpc.health.v1.Health"
+_Context = grpc.aio.ServicerContext[Any, Any]
+
+
+class Health:
+    """Not serving, then serving, then not serving for good.
+
+    grpcio's own asyncio servicer forgets every watcher when one leaves, and never ends a watch,
+    which would hold up each shutdown for its whole grace period.
+    """
+
+    def __init__(self) -> None:
+        self.warm = asyncio.Event()
+        self.draining = asyncio.Event()
+        self.closed = asyncio.Event()
+
+    async def Check(self, request: HealthCheckRequest, context: _Context) -> HealthCheckResponse:  # noqa: N802
+        if request.service not in ("", SERVICE):
+            await context.abort(grpc.StatusCode.NOT_FOUND, f"the only service is {SERVICE}")
+        serving = self.warm.is_set() and not self.draining.is_set()
+        return HealthCheckResponse(status="SERVING" if serving else "NOT_SERVING")
+
+    async def Watch(  # noqa: N802
+        self, request: HealthCheckRequest, _: _Context
+    ) -> AsyncIterator[HealthCheckResponse]:
+        if request.service in ("", SERVICE):
+            if not self.warm.is_set():
+                yield HealthCheckResponse(status="NOT_SERVING")
+                await self.warm.wait()
+            if not self.draining.is_set():
+                yield HealthCheckResponse(status="SERVING")
+                await self.draining.wait()
+            yield HealthCheckResponse(status="NOT_SERVING")
+        else:
+            yield HealthCheckResponse(status="SERVICE_UNKNOWN")
+        await self.closed.wait()
+
+
+def add_standard_services(server: grpc.aio.Server, health: Health) -> None:
+    add_HealthServicer_to_server(health, server)
+    servicer = reflection.aio.ReflectionServicer([SERVICE, _HEALTH, reflection.SERVICE_NAME])
+    handler = grpc.stream_stream_rpc_method_handler(
+        servicer.ServerReflectionInfo,
+        reflection_pb2.ServerReflectionRequest.FromString,
+        reflection_pb2.ServerReflectionResponse.SerializeToString,
+    )
+    # grpcio ships only v1alpha, whose messages are the same as v1's.
+    server.add_generic_rpc_handlers(
+        [
+            grpc.method_handlers_generic_handler(
+                f"grpc.reflection.{version}.ServerReflection", {"ServerReflectionInfo": handler}
+            )
+            for version in ("v1", "v1alpha")
+        ]
+    )

@@ -1,0 +1,84 @@
+"""PEM files that are checked before use, and read again when they are rotated."""
+
+import codecs
+import ssl
+from pathlib import Path
+from typing import NamedTuple, NoReturn
+
+from edd_agent.service.config import ConfigError
+
+
+class Pems(NamedTuple):
+    """The contents of the files. Each is None if no file was named."""
+
+    cert: bytes | None
+    key: bytes | None
+    ca: bytes | None
+
+
+class TlsFiles:
+    """A certificate with its key, and the authorities to trust. Either may be left out."""
+
+    def __init__(self, cert: Path | None, key: Path | None, ca: Path | None) -> None:
+        self._cert, self._key, self._ca = cert, key, ca
+        self.pems = self._read()
+        self._check(self.pems)
+
+    def reload(self) -> bool:
+        """Take up changed files, and say whether there were any.
+
+        Raises:
+            ConfigError: They cannot be used, as happens halfway through a rotation. `pems`
+                stays as it was.
+        """
+        pems = self._read()
+        if pems == self.pems:
+            return False
+        self._check(pems)
+        if self._read() != pems:  # The check reads the files itself, and may have seen others.
+            return False
+        self.pems = pems
+        return True
+
+    def _read(self) -> Pems:
+        try:
+            return Pems(*(path and _contents(path) for path in (self._cert, self._key, self._ca)))
+        except OSError as error:
+            raise ConfigError(f"cannot read {error.filename}: {error.strerror}") from None
+
+    def _check(self, pems: Pems) -> None:
+        """Find the faults that gRPC would report only as failed handshakes."""
+        for path, pem in ((self._cert, pems.cert), (self._ca, pems.ca)):
+            if pem is not None and not _holds_certificates(pem):
+                raise ConfigError(f"{path} is not a PEM certificate")
+        if self._cert:
+            self._check_key(self._cert)
+
+    def _check_key(self, cert: Path) -> None:
+        def refuse_password() -> NoReturn:
+            raise ConfigError(f"{self._key} is encrypted; the key must have no passphrase")
+
+        try:
+            ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(
+                cert, self._key, refuse_password
+            )
+        except OSError as error:
+            reason = getattr(error, "reason", None) or "no PEM key"
+            raise ConfigError(
+                f"{self._key} cannot be used as the private key of {cert}: "
+                + reason.lower().replace("_", " ")
+            ) from None
+
+
+def _contents(path: Path) -> bytes:
+    return path.read_bytes().removeprefix(codecs.BOM_UTF8)
+
+
+def _holds_certificates(pem: bytes) -> bool:
+    try:
+        ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).load_verify_locations(
+            cadata=pem.decode("ascii", "ignore")
+        )
+    except (ssl.SSLError, ValueError):
+        return False
+    return True

@@ -1,0 +1,102 @@
+"""A real `edd-agent serve` process on free loopback ports."""
+
+import json
+import os
+import subprocess
+import sys
+import threading
+import time
+import urllib.error
+import urllib.request
+
+import psutil
+from prometheus_client.parser import text_string_to_metric_families
+
+from edd_agent.service.client import Client
+
+SERVE = [sys.executable, "-m", "edd_agent", "serve"]
+FREE_PORTS = {"EDD_AGENT_LISTEN": "127.0.0.1:0", "EDD_AGENT_METRICS_LISTEN": "127.0.0.1:0"}
+STARTUP_SECONDS = 300  # The first start compiles the kernels.
+
+
+def eventually(condition, seconds=30):
+    """Return the condition's first true value. The time limit only guards against hangs."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "the condition never held"
+        time.sleep(0.01)
+    return value
+
+
+class AgentProcess:
+    """`with AgentProcess("--workers", "1") as agent:` gives an agent that is ready."""
+
+    def __init__(self, *flags, env=None, until="ready"):
+        self.lines = []
+        self.process = subprocess.Popen(
+            [*SERVE, *map(str, flags)],
+            env={**os.environ, **FREE_PORTS, **(env or {})},
+            stderr=subprocess.PIPE,
+            encoding="utf-8",
+        )
+        self._reader = threading.Thread(target=self._read, daemon=True)
+        self._reader.start()
+        try:
+            listening = self.wait_for_log(event="listening")
+            self.wait_for_log(event=until, seconds=STARTUP_SECONDS)
+        except BaseException:
+            self.close()
+            raise
+        self.address = listening["address"]
+        self.metrics_address = listening["metrics_address"]
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.close()
+
+    def close(self):
+        self.process.terminate()
+        try:
+            self.process.wait(30)
+        finally:
+            self.process.kill()
+
+    def client(self, **options):
+        return Client(self.address, **options)
+
+    def logs(self, **fields):
+        entries = [json.loads(line) for line in self.lines if line.startswith("{")]
+        return [entry for entry in entries if fields.items() <= entry.items()]
+
+    def wait_for_log(self, seconds=30, **fields):
+        eventually(lambda: self.logs(**fields) or not self._reader.is_alive(), seconds)
+        assert self.logs(**fields), "the agent ended:\n" + "".join(self.lines)
+        return self.logs(**fields)[-1]
+
+    def get(self, path):
+        """Return the status and the text of an HTTP GET."""
+        opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        try:
+            with opener.open(f"http://{self.metrics_address}{path}", timeout=30) as reply:
+                return reply.status, reply.read().decode()
+        except urllib.error.HTTPError as error:
+            return error.code, error.read().decode()
+
+    def metric(self, name, **labels):
+        """Add up the series that have these labels."""
+        return sum(
+            sample.value
+            for family in text_string_to_metric_families(self.get("/metrics")[1])
+            for sample in family.samples
+            if sample.name == name and labels.items() <= sample.labels.items()
+        )
+
+    def workers(self):
+        return psutil.Process(self.process.pid).children()
+
+    def _read(self):
+        with self.process.stderr as stream:
+            for line in stream:
+                self.lines.append(line)

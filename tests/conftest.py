@@ -1,0 +1,10 @@
+import pytest
+
+from tests.agent_process import AgentProcess
+
+
+@pytest.fixture(scope="session")
+def agent():
+    """One real server with one worker, for every test that leaves it as it was found."""
+    with AgentProcess("--workers", "1", "--concurrency", "2") as process:
+        yield process
