@@ -97,3 +97,12 @@ class Network:
         # Bits over megabits a second is microseconds. `fmax` turns an unknown bandwidth into 0.
         sending = np.fmax(8.0 * self.size_bytes / terms.bandwidth_mbps, 0.0)
         return np.rint(terms.latency_ms * 1000 + sending)
+
+    def preferences(self, links: Ints) -> list[Floats]:
+        """Return the keys that rank parallel links, the weightiest first: cheap, then fast."""
+        terms = Terms(*(column[links] for column in self.links.terms))
+        names = self.links.name[links].tolist()
+        rank = {name: place for place, name in enumerate(sorted(set(names)))}
+        by_name = np.array([rank[name] for name in names], np.float64)
+        speed = [self.microseconds(terms), terms.latency_ms, -terms.bandwidth_mbps]
+        return [terms.cost, *speed, by_name]

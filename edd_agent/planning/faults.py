@@ -34,7 +34,7 @@ class Range(NamedTuple):
         elif value < 0 == self.low:
             rule = "must not be negative"
         else:
-            rule = f"must be from {self.low:g} to {self.high:g}"
+            rule = f"must be from {self.low:.12g} to {self.high:.12g}"
         return f"{rule}, got {str(value).removesuffix('.0')}"
 
 
@@ -49,10 +49,10 @@ class Faults:
 
     def __init__(self) -> None:
         self._first: list[FieldViolation] = []
-        self._count = 0
+        self.count = 0
 
     def add(self, field: str, description: str) -> None:
-        self._count += 1
+        self.count += 1
         if len(self._first) < MAX_VIOLATIONS:
             self._first.append(FieldViolation(field, description))
 
@@ -61,15 +61,18 @@ class Faults:
         rows = wrong.nonzero()[0]
         for row in rows[:MAX_VIOLATIONS].tolist():
             self.add(field.format(row), describe(row))
-        self._count += len(rows[MAX_VIOLATIONS:])
+        self.count += len(rows[MAX_VIOLATIONS:])
 
-    def check(self, field: str, value: float, allowed: Range) -> None:
-        if not allowed.low <= value <= allowed.high:
-            self.add(field, allowed.complaint(value))
+    def check(self, field: str, value: float, allowed: Range) -> bool:
+        """Tell whether the value is allowed, and add a fault if not."""
+        if allowed.low <= value <= allowed.high:
+            return True
+        self.add(field, allowed.complaint(value))
+        return False
 
     def raise_if_any(self) -> None:
-        if self._count:
-            raise InvalidRequestError(self._first, summary(self._first, self._count))
+        if self.count:
+            raise InvalidRequestError(self._first, summary(self._first, self.count))
 
 
 def too_large(field: str, amount: str, limit: str) -> RequestTooLargeError:

@@ -1,0 +1,65 @@
+"""A plan before and after the verifier has seen it."""
+
+import enum
+from typing import NamedTuple
+
+from edd_agent.model.problem import Floats, Ints
+
+CLOUD = ""
+
+
+class Draft(NamedTuple):
+    """Transfers by node id, in the order in which they start.
+
+    `link` is a place in `Network.links`: `NONE` from the cloud, or if there is no such link.
+    """
+
+    source: list[str]
+    target: list[str]
+    link: Ints
+
+
+class Plan(NamedTuple):
+    """The transfers that can be made, by wave, priced and timed. An unknown arrival is NaN."""
+
+    transfers: Draft
+    cost: Floats
+    hops: Ints
+    arrival_ms: Floats
+    wave: Ints
+    total_cost: float
+    cloud_cost: float
+    edge_cost: float
+
+
+class Rule(enum.Enum):
+    """The API's `ViolationKind`, under the same names."""
+
+    UNKNOWN_NODE = enum.auto()
+    UNAVAILABLE_NODE = enum.auto()
+    NO_LINK = enum.auto()
+    NO_CLOUD_ACCESS = enum.auto()
+    NO_RELAY = enum.auto()
+    SOURCE_WITHOUT_DATA = enum.auto()
+    DUPLICATE_DELIVERY = enum.auto()
+    NOT_SERVED = enum.auto()
+    PAST_LIMIT = enum.auto()
+
+
+class Violation(NamedTuple):
+    """A broken rule. `transfer` is a place in the draft, if a transfer is at fault."""
+
+    rule: Rule
+    node: str
+    transfer: int | None
+    message: str
+
+    def __str__(self) -> str:
+        return self.message
+
+
+class Verdict(NamedTuple):
+    """A draft is a valid plan if and only if it has no violations."""
+
+    plan: Plan
+    violations: list[Violation]

@@ -1,0 +1,209 @@
+"""The one planning path, which the library, the command line and the server share."""
+
+import math
+import sys
+import threading
+import time
+from collections import deque
+from collections.abc import Iterator
+from typing import Self
+
+from edd_agent.model.errors import NoPlanError, UnservedDestination
+from edd_agent.model.network import Network
+from edd_agent.planning.evaluation import evaluate
+from edd_agent.planning.faults import within
+from edd_agent.planning.goal import Goal
+from edd_agent.planning.limits import DEFAULT_LIMITS, RequestLimits, check_count
+from edd_agent.planning.progress import Control, Progress
+from edd_agent.planning.routes import Routes
+from edd_agent.planning.stages import run_stages
+from edd_agent.planning.sweep import default_limits, read_sweep_limits, sweep
+from edd_agent.planning.task import Task, read_task
+from edd_agent.planning.workers import PoolStats, WorkerPool
+from edd_agent.solvers.warm_up import warm_up
+from edd_agent.v1.service_pb2 import (
+    EvaluatePlanRequest,
+    EvaluatePlanResponse,
+    PlanRequest,
+    PlanResponse,
+    SweepLimitsRequest,
+    SweepLimitsResponse,
+)
+
+DEFAULT_WORKER_MEMORY_BYTES = 2 * 2**30
+
+# Kept back from a timeout to verify a plan and write the response: a few times what that takes.
+_RESERVE_SECONDS = 0.005
+_RESERVE_SECONDS_PER_NODE = 1e-5
+
+
+class Planner:
+    """Plans in this process, with EDD-IP in worker processes. Threads may share one.
+
+    Use it in a `with` block, or call `close`, to end the workers.
+
+    Args:
+        workers: How many calls can run EDD-IP at once. Workers start when first needed.
+        worker_cpus: The cores that one worker may use, 1 or 2.
+        worker_memory_bytes: A worker that passes this is replaced.
+        limits: How large a request may be.
+    """
+
+    def __init__(
+        self,
+        *,
+        workers: int = 1,
+        worker_cpus: int = 2,
+        worker_memory_bytes: int = DEFAULT_WORKER_MEMORY_BYTES,
+        limits: RequestLimits = DEFAULT_LIMITS,
+    ) -> None:
+        self._limits = limits
+        self._pool = WorkerPool(workers, worker_memory_bytes, worker_cpus)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def start(self) -> None:
+        """Load the kernels and start the workers now, rather than during the first call."""
+        _load_kernels()
+        self._pool.start()
+
+    def close(self) -> None:
+        """End the workers."""
+        self._pool.close()
+
+    def worker_stats(self) -> PoolStats:
+        """Count the workers, for the server's metrics. Not part of the public API."""
+        return self._pool.stats()
+
+    def plan(
+        self,
+        request: PlanRequest,
+        *,
+        timeout: float | None = None,
+        stop: threading.Event | None = None,
+    ) -> PlanResponse:
+        """Return the best plan found, verified.
+
+        Args:
+            request: What to deliver, where, and at what prices.
+            timeout: Seconds within which to return the best plan so far.
+            stop: Once it is set, the best plan so far is returned.
+
+        Raises:
+            InvalidRequestError: The request is wrong or too large.
+            NoPlanError: A destination cannot be served, and `allow_partial` is not set.
+        """
+        goal, run = self._begin(request, timeout, stop)
+        return goal.response(deque(run, maxlen=1).pop())
+
+    def stream_plans(
+        self,
+        request: PlanRequest,
+        *,
+        timeout: float | None = None,
+        stop: threading.Event | None = None,
+    ) -> Iterator[PlanResponse]:
+        """Yield EDD-A's plan at once, then each cheaper one. The last is what `plan` returns."""
+        return _improvements(*self._begin(request, timeout, stop))
+
+    def evaluate_plan(self, request: EvaluatePlanRequest) -> EvaluatePlanResponse:
+        """Price `request.plan` under `request.request`, and list what it violates."""
+        transfers = len(request.plan.transfers)
+        check_count("plan.transfers", transfers, self._limits.max_nodes, "transfers")
+        with within("request"):
+            task = read_task(request.request, self._limits)
+            unserved = _find_routes(task)[1] if task.allow_partial else []
+        return evaluate(task, request.plan, unserved)
+
+    def sweep_limits(
+        self,
+        request: SweepLimitsRequest,
+        *,
+        timeout: float | None = None,
+        stop: threading.Event | None = None,
+    ) -> SweepLimitsResponse:
+        """Plan `request.request` under each of `request.limits`, or under a range of its own."""
+        deadline = _deadline(timeout)
+        limits = read_sweep_limits(request.limits)
+        own_timed = request.request.limit.HasField("max_latency_ms")
+        timed = any(limit.timed for limit in limits) if limits else own_timed
+        with within("request"):
+            task = read_task(request.request, self._limits, timed=timed)
+        _load_kernels()
+        routes = Routes(task.network, timed=timed)
+        for place, limit in enumerate(limits):
+            routes.check(limit, f"limits[{place}]")
+        if not limits:
+            routes.check(task.limit, "request.limit")
+            limits = default_limits(routes, task.limit)
+        limits = sorted(set(limits), key=lambda limit: limit.amount)
+        control = _control(deadline, stop, task.network, plans=len(limits))
+        return sweep(task, routes, limits, control, self._pool)
+
+    def _begin(
+        self, request: PlanRequest, timeout: float | None, stop: threading.Event | None
+    ) -> tuple[Goal, Iterator[Progress]]:
+        deadline = _deadline(timeout)
+        task = read_task(request, self._limits)
+        routes, unserved = _find_routes(task)
+        if unserved and not task.allow_partial:
+            raise NoPlanError(unserved)
+        goal = Goal(routes, task.limit, unserved)
+        control = _control(deadline, stop, task.network, plans=1)
+        return goal, run_stages(goal.problem, task.settings, control, self._pool)
+
+
+def plan(request: PlanRequest, *, timeout: float | None = None) -> PlanResponse:
+    """Plan one request in this process. For many refined plans, keep a `Planner`."""
+    with Planner() as planner:
+        return planner.plan(request, timeout=timeout)
+
+
+def _find_routes(task: Task) -> tuple[Routes, list[UnservedDestination]]:
+    _load_kernels()
+    routes = Routes(task.network, timed=task.limit.timed)
+    routes.check(task.limit, "limit")
+    return routes, routes.unserved(task.limit)
+
+
+def _improvements(goal: Goal, run: Iterator[Progress]) -> Iterator[PlanResponse]:
+    least, held_back = math.inf, None
+    for progress in run:
+        held_back = progress
+        # A smaller gain is rounding, and might not show in the verified cost.
+        if progress.cost < least * (1 - 1e-12):
+            least, held_back = progress.cost, None
+            yield goal.response(progress)
+    if held_back is not None:
+        yield goal.response(held_back)
+
+
+def _deadline(timeout: float | None) -> float:
+    return math.inf if timeout is None else time.monotonic() + timeout
+
+
+def _control(
+    deadline: float, stop: threading.Event | None, network: Network, *, plans: int
+) -> Control:
+    reserve = _RESERVE_SECONDS + plans * _RESERVE_SECONDS_PER_NODE * len(network.ids)
+    return Control(deadline - reserve, stop or threading.Event())
+
+
+_kernels_lock = threading.Lock()
+_kernels_loaded = threading.Event()
+
+
+def _load_kernels() -> None:
+    with _kernels_lock:
+        if not _kernels_loaded.is_set():
+            warm_up(_announce_compiling)
+            _kernels_loaded.set()
+
+
+def _announce_compiling() -> None:
+    message = "edd-agent: compiling the solvers. This takes about 20 s, once."
+    print(message, file=sys.stderr, flush=True)

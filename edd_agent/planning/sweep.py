@@ -1,0 +1,101 @@
+"""Plan one request under several limits, from the tightest to the loosest."""
+
+import dataclasses
+import math
+import time
+from collections.abc import Sequence
+
+import numpy as np
+
+from edd_agent.model.errors import NoPlanError, Reason
+from edd_agent.model.network import Limit
+from edd_agent.model.problem import Ints
+from edd_agent.planning.faults import Faults
+from edd_agent.planning.goal import Goal
+from edd_agent.planning.limits import check_count
+from edd_agent.planning.messages import limit_message, unserved_messages
+from edd_agent.planning.progress import Control, Progress
+from edd_agent.planning.routes import HORIZON, Routes
+from edd_agent.planning.stages import run_stages
+from edd_agent.planning.task import Task, read_limit
+from edd_agent.planning.workers import WorkerPool
+from edd_agent.v1 import latency_pb2
+from edd_agent.v1.service_pb2 import SweepLimitsResponse
+
+MAX_SWEEP_LIMITS = 64
+
+# Most of the saving comes in the first steps past the tightest limit.
+_DEFAULT_STEPS = (1, 2, 3, 4, 6, 8)
+
+
+def read_sweep_limits(messages: Sequence[latency_pb2.Limit]) -> list[Limit]:
+    check_count("limits", len(messages), MAX_SWEEP_LIMITS, "limits")
+    faults = Faults()
+    limits = [read_limit(each, f"limits[{place}]", faults) for place, each in enumerate(messages)]
+    first = next((limit for limit in limits if limit != Limit()), Limit())
+    for place, limit in enumerate(limits):
+        if limit != Limit() and limit.timed != first.timed:
+            faults.add(f"limits[{place}]", f"must be in the unit of {first}, got {limit}")
+    faults.raise_if_any()
+    return limits
+
+
+def default_limits(routes: Routes, own: Limit) -> list[Limit]:
+    """Choose the tightest limit that works, some steps past it, `own`, one more step, and none."""
+    tightest = routes.tightest_limit()
+    if own.timed:
+        step = _round_step_ms(routes)
+        base = math.floor(tightest.amount / step) * step
+        amounts = [own.amount + step, *(base + steps * step for steps in _DEFAULT_STEPS)]
+        looser = [Limit(None, round(each, 3)) for each in amounts if each * 1000 <= HORIZON]
+    else:
+        amounts = [own.amount + 1, *(tightest.amount + steps for steps in _DEFAULT_STEPS)]
+        looser = [Limit(int(each)) for each in amounts if each < math.inf]
+    return [tightest, own, *filter(routes.binds, looser), Limit()]
+
+
+def _round_step_ms(routes: Routes) -> float:
+    """Return 1, 2 or 5 times a power of ten: about one typical transfer's time."""
+    network = routes.network
+    times = network.microseconds(network.links.terms)
+    if not (times > 0).any():
+        times = network.microseconds(network.cloud)
+    typical = float(np.median(times[times > 0])) if (times > 0).any() else 1000.0
+    power = 10.0 ** math.floor(math.log10(typical))
+    return next(each * power for each in (1, 2, 5, 10) if each * power >= typical) / 1000
+
+
+def sweep(
+    task: Task, routes: Routes, limits: list[Limit], control: Control, pool: WorkerPool
+) -> SweepLimitsResponse:
+    """Start each limit from the plan before it, so that cost never rises."""
+    response = SweepLimitsResponse()
+    best: tuple[Progress, float] | None = None
+    even_share = task.settings.refine_seconds / len(limits)
+    refine_until = time.monotonic() + task.settings.refine_seconds
+    for place, limit in enumerate(limits):
+        unserved = routes.unserved(limit)
+        hopeless = [each for each in unserved if each.reason is not Reason.PAST_LIMIT]
+        if hopeless and not task.allow_partial:
+            raise NoPlanError(hopeless)
+        point = response.points.add(limit=limit_message(limit))
+        if len(hopeless) < len(unserved):
+            late = (each for each in unserved if each.reason is Reason.PAST_LIMIT)
+            point.unserved.extend(unserved_messages(late))
+            continue
+        # Time that one limit leaves unused goes to those after it.
+        now, left = time.monotonic(), len(limits) - place
+        refine_seconds = max((refine_until - now) / left, even_share)
+        settings = dataclasses.replace(task.settings, refine_seconds=refine_seconds)
+        share = Control(now + (control.deadline - now) / left, control.stop)
+        goal = Goal(routes, limit, hopeless)
+        start: Ints | None = best[0].arcs if best else None
+        *_, progress = run_stages(goal.problem, settings, share, pool, start)
+        result = goal.response(progress)
+        if best and result.plan.total_cost > best[1]:
+            # Two plans of one price can differ in the last digit of their sums.
+            progress = dataclasses.replace(progress, arcs=best[0].arcs)
+            result = goal.response(progress)
+        point.result.CopyFrom(result)
+        best = progress, result.plan.total_cost
+    return response
