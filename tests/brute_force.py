@@ -1,0 +1,186 @@
+"""A second opinion that reads only the request, and takes no code from the product."""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import networkx as nx
+import pytest
+
+CLOUD = ""
+
+
+class Arc(NamedTuple):
+    """A transfer that the request allows. `terms` is its link's name, price, latency, bandwidth."""
+
+    source: str
+    target: str
+    cost: float
+    microseconds: int | None
+    terms: tuple
+
+
+def optimum(request):
+    """The least cost of serving each destination that can be served. Good for about 12 nodes.
+
+    Any plan is, for some destination, a path back to the rest of the plan. This tries them all.
+    """
+    arcs, budget = allowed_arcs(request), _budget(request)
+    into = {node.id: [] for node in request.topology.nodes}
+    for arc in sorted(arcs, key=lambda arc: arc.cost):
+        into[arc.target].append((arc, _delay(request, arc)))
+    wanted = sorted(destinations(request) - least_limits(request).keys())
+    best = math.inf
+
+    def serve(arrivals, cost):
+        nonlocal best
+        missing = next((node for node in wanted if node not in arrivals), None)
+        if missing is None:
+            best = cost
+        else:
+            extend({missing: 0}, missing, arrivals, cost)
+
+    def extend(to_go, first, arrivals, cost):
+        for arc, delay in into[first]:
+            length = to_go[first] + delay + arrivals.get(arc.source, 0)
+            if arc.source in to_go or length > budget or cost + arc.cost >= best:
+                continue
+            if arc.source in arrivals:
+                serve(arrivals | {node: length - to_go[node] for node in to_go}, cost + arc.cost)
+            else:
+                extend(to_go | {arc.source: length}, arc.source, arrivals, cost + arc.cost)
+
+    serve(dict.fromkeys([CLOUD, *request.holders], 0), 0.0)
+    return best
+
+
+def least_limits(request):
+    """Map each destination that cannot be served to the hops or microseconds it needs, or None."""
+    graph = nx.MultiDiGraph()
+    graph.add_nodes_from([CLOUD, *request.holders])
+    for arc in allowed_arcs(request):
+        graph.add_edge(arc.source, arc.target, weight=_delay(request, arc))
+    earliest = nx.multi_source_dijkstra_path_length(graph, {CLOUD, *request.holders})
+    return {
+        node: earliest.get(node)
+        for node in destinations(request)
+        if node not in earliest or earliest[node] > _budget(request)
+    }
+
+
+def check_response(request, response):
+    """Assert that the plan is valid, and that all that the response says about it is true."""
+    arcs = {(arc.source, arc.target, arc.terms): arc for arc in allowed_arcs(request)}
+    plan = response.plan
+    # For each node that has the data: its delay, hops, arrival and first wave.
+    has = dict.fromkeys(request.holders, (0, 0, 0, 0)) | {CLOUD: (0, -1, 0, 0)}
+    for transfer in plan.transfers:
+        terms = _terms(transfer.link) if transfer.HasField("link") else ()
+        arc = arcs[transfer.source, transfer.target, terms]
+        assert transfer.target not in has
+        delay, hops, arrival, wave = has[transfer.source]
+        arrival = None if None in (arrival, arc.microseconds) else arrival + arc.microseconds
+        has[transfer.target] = (delay + _delay(request, arc), hops + 1, arrival, wave + 1)
+        assert (transfer.hops, transfer.wave) == (hops + 1, wave)
+        assert math.isclose(transfer.cost, arc.cost)
+        assert _given(transfer, "arrival_ms") == (None if arrival is None else arrival / 1000)
+    assert [each.wave for each in plan.transfers] == sorted(each.wave for each in plan.transfers)
+    unserved = least_limits(request)
+    assert [each.node for each in response.unserved] == sorted(unserved)
+    for node in destinations(request) - unserved.keys():
+        assert has[node][0] <= _budget(request)
+    assert plan.total_cost == pytest.approx(sum(each.cost for each in plan.transfers))
+    assert plan.edge_cost == pytest.approx(sum(each.cost for each in plan.transfers if each.source))
+    assert plan.cloud_cost + plan.edge_cost == pytest.approx(plan.total_cost)
+    assert 0 <= response.lower_bound <= plan.total_cost
+    assert response.gap * plan.total_cost == pytest.approx(plan.total_cost - response.lower_bound)
+
+
+def destinations(request):
+    named = set(request.destinations)
+    if request.HasField("destination_selector"):
+        selector = request.destination_selector
+        named |= {node.id for node in request.topology.nodes if _matches(selector, node)}
+    return named
+
+
+def allowed_arcs(request):
+    nodes = {node.id: node for node in request.topology.nodes}
+    size, down = request.data.size_bytes, set(request.unavailable)
+    closed = down | set(request.holders)
+
+    def arc(source, target, price, latency, bandwidth, terms):
+        sending = size * 8 / bandwidth if bandwidth else 0
+        time = None if latency is None else round(latency * 1000 + sending)
+        return Arc(source, target, price * (size / 1e9 if size else 1), time, terms)
+
+    arcs = []
+    for name, node in nodes.items():
+        if not node.no_cloud_access and name not in closed:
+            price = _given(node, "cloud_cost", request.pricing.default_cloud_cost)
+            latency = _given(node, "cloud_latency_ms", request.latency.default_cloud_latency_ms)
+            arcs.append(arc(CLOUD, name, price, latency, node.cloud_bandwidth_mbps, ()))
+    default_latency = _given(request.latency, "default_link_latency_ms")
+    for source, target, link in _directed_links(request.topology):
+        if source != target and not (nodes[source].no_relay or source in down or target in closed):
+            terms = _terms(link, request.pricing.default_link_cost, default_latency)
+            arcs.append(arc(source, target, *terms[1:], terms))
+    return arcs
+
+
+def _directed_links(topology):
+    for link in topology.links:
+        yield link.source, link.target, link
+        if not link.one_way:
+            yield link.target, link.source, link
+    listed = {frozenset([link.source, link.target]) for link in topology.links}
+    for one, other in itertools.permutations(topology.nodes if topology.link_rules else [], 2):
+        rules = [
+            rule
+            for rule in topology.link_rules
+            if _leads(rule, one, other) or (not rule.one_way and _leads(rule, other, one))
+        ]
+        if rules and {one.id, other.id} not in listed:
+            yield one.id, other.id, rules[0]
+
+
+def _leads(rule, one, other):
+    key = rule.same_label
+    if key and (key not in one.labels or one.labels[key] != other.labels.get(key)):
+        return False
+    return _matches(rule.source_selector, one) and _matches(rule.target_selector, other)
+
+
+def _matches(selector, node):
+    def holds(expression):
+        value = node.labels.get(expression.key)
+        return {
+            "In": value in list(expression.values),
+            "NotIn": value not in list(expression.values),
+            "Exists": value is not None,
+            "DoesNotExist": value is None,
+        }[expression.operator]
+
+    labelled = dict(selector.match_labels).items() <= dict(node.labels).items()
+    return labelled and all(map(holds, selector.match_expressions))
+
+
+def _terms(link, cost=None, latency=None):
+    numbers = _given(link, "cost", cost), _given(link, "latency_ms", latency)
+    return link.name, *numbers, _given(link, "bandwidth_mbps")
+
+
+def _given(message, field, default=None):
+    return getattr(message, field) if message.HasField(field) else default
+
+
+def _delay(request, arc):
+    if request.limit.HasField("max_latency_ms"):
+        return arc.microseconds
+    return int(arc.source != CLOUD)
+
+
+def _budget(request):
+    if request.limit.HasField("max_latency_ms"):
+        return round(request.limit.max_latency_ms * 1000)
+    return _given(request.limit, "max_hops", math.inf)
