@@ -15,15 +15,19 @@ if TYPE_CHECKING:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("calling a running agent")
     group.add_argument("--server", metavar="ADDRESS", help="its HOST:PORT; default: plan here")
+    group.add_argument("--tls", action="store_true", help="use TLS, and trust the system's CAs")
     group.add_argument("--tls-ca", metavar="FILE", help="use TLS, and trust these PEM CAs")
     group.add_argument("--tls-cert", metavar="FILE", help="a client certificate, for mutual TLS")
     group.add_argument("--tls-key", metavar="FILE", help="that certificate's private key")
+    group.add_argument(
+        "--tls-server-name", metavar="NAME", help="the name in its certificate, if not the host's"
+    )
 
 
 def connect(args: argparse.Namespace, *, solving: bool = True) -> "Planner | Client":
     if args.server is not None:
         return _client(args)
-    if args.tls_ca or args.tls_cert or args.tls_key:
+    if args.tls or args.tls_ca or args.tls_cert or args.tls_key or args.tls_server_name:
         raise InputError("the --tls flags need --server")
     from edd_agent.planning.planner import Planner
 
@@ -35,9 +39,17 @@ def connect(args: argparse.Namespace, *, solving: bool = True) -> "Planner | Cli
 
 
 def _client(args: argparse.Namespace) -> "Client":
-    if bool(args.tls_cert) != bool(args.tls_key):
-        raise InputError("--tls-cert and --tls-key go together")
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")  # Read on import. Our message says as much.
-    from edd_agent.service.client import Client
+    from edd_agent.service.client import Client, ConfigError
 
-    return Client(args.server, ca_file=args.tls_ca, cert_file=args.tls_cert, key_file=args.tls_key)
+    try:
+        return Client(
+            args.server,
+            tls=args.tls,
+            ca_file=args.tls_ca,
+            cert_file=args.tls_cert,
+            key_file=args.tls_key,
+            server_name=args.tls_server_name,
+        )
+    except ConfigError as error:
+        raise InputError(str(error)) from None

@@ -1,13 +1,12 @@
 """Flags that several commands take, and how they change a request."""
 
 import argparse
-import math
 from collections.abc import Callable, Iterator
 from typing import TypeVar
 
 from edd_agent.formats.errors import InputError, suggestion
 from edd_agent.formats.request_file import load_request
-from edd_agent.formats.scalars import as_integer, as_nanoseconds, as_number
+from edd_agent.formats.scalars import as_amount, as_integer, as_nanoseconds
 from edd_agent.model.errors import quoted
 from edd_agent.v1.latency_pb2 import Limit
 from edd_agent.v1.service_pb2 import Algorithm, PlanRequest
@@ -28,16 +27,8 @@ def flag_type(read: Callable[[str], _T]) -> Callable[[str], _T]:
     return parse
 
 
-def amount(text: str, most: float = math.inf) -> float:
-    number = as_number(text)
-    if not (0 <= number <= most and math.isfinite(number)):
-        bounds = "of 0 or more" if most == math.inf else f"from 0 to {most:g}"
-        raise InputError(f"expected a number {bounds}, found {quoted(text)}")
-    return number
-
-
 def count(text: str) -> int:
-    amount(text)
+    as_amount(text)
     return as_integer(text, bits=32)
 
 
@@ -60,7 +51,7 @@ def latency_limit(text: str) -> Limit:
 
 
 def _gap(text: str) -> float:
-    return amount(text[:-1], 100) / 100 if text.endswith("%") else amount(text, 1)
+    return as_amount(text[:-1], most=100) / 100 if text.endswith("%") else as_amount(text, most=1)
 
 
 def add_encoding(parser: argparse.ArgumentParser) -> None:
@@ -163,7 +154,6 @@ def _node_ids(flag: str, values: list[str] | None, request: PlanRequest) -> Iter
         # An id may itself hold a comma.
         for part in [value] if value in known else filter(str.strip, value.split(",")):
             if (node := part if part in known else part.strip()) not in known:
-                raise InputError(
-                    f"{flag}: no node is called {quoted(node)}{suggestion(node, known)}"
-                )
+                hint = suggestion(node, known)
+                raise InputError(f"{flag}: no node is called {quoted(node)}{hint}")
             yield node

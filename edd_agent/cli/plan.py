@@ -40,8 +40,7 @@ def _best_plan(args: argparse.Namespace, request: PlanRequest) -> PlanResponse:
         nonlocal best
         for response in planner.stream_plans(request, stop=stop):
             best = response
-        if best is None:
-            raise KeyboardInterrupt
+        assert best is not None  # Even a stopped call gets a plan.
         if stop.is_set():
             say("interrupted; this is the best plan so far")
         return best

@@ -1,6 +1,6 @@
 """Fill protobuf messages from a tree, reading each scalar as the type that its field has."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection
 from functools import cache, partial
 from typing import Any, NamedTuple, TypeVar
 
@@ -38,18 +38,31 @@ def to_message(tree: Tree, message_type: type[_M]) -> _M:
     return message_type(**_read_fields(_fields_of(message_type.DESCRIPTOR), tree))
 
 
-def unknown_key(key: str, names: Iterable[str]) -> InputError:
-    names = list(names)
+def keys_of(message_type: type[Message]) -> Collection[str]:
+    """Return each field's name in both styles."""
+    return _fields_of(message_type.DESCRIPTOR).keys()
+
+
+def refuse_unknown_keys(tree: Tree, keys: Collection[str]) -> None:
+    for key in as_mapping(tree):
+        if key not in keys:
+            raise _unknown_key(key, keys)
+
+
+def _unknown_key(key: str, keys: Collection[str]) -> InputError:
+    # One spelling of each name, in the style that the file seems to use.
+    styled = sorted(keys, key=lambda name: name.islower() == key.islower())
+    names = {folded(name): name for name in styled}.values()
     if match := nearest(key, names):
         return InputError(f"unknown key; did you mean {quoted(match)}?", [key])
-    return InputError(f"unknown key; the keys here are {', '.join(names)}", [key])
+    return InputError(f"unknown key; the keys here are {', '.join(sorted(names))}", [key])
 
 
 def _read_fields(fields: dict[str, _Field], tree: Tree) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for key, value in as_mapping(tree).items():
         if key not in fields:
-            raise unknown_key(key, _names_styled_like(key, fields))
+            raise _unknown_key(key, fields)
         name, read, holds_id = fields[key]
         if name in values:
             raise InputError("is given twice, once in each style of key", [key])
@@ -59,13 +72,6 @@ def _read_fields(fields: dict[str, _Field], tree: Tree) -> dict[str, Any]:
         except InputError as error:
             raise error.inside(key) from None
     return values
-
-
-def _names_styled_like(key: str, fields: dict[str, _Field]) -> Iterable[str]:
-    snake_case = "_" in key or key.islower()
-    return {
-        field.name: field.name if snake_case else spelling for spelling, field in fields.items()
-    }.values()
 
 
 @cache

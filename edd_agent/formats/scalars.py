@@ -1,5 +1,6 @@
 """Numbers, flags, durations and sizes, from the text that stands for them."""
 
+import math
 import re
 from decimal import Decimal
 
@@ -42,6 +43,15 @@ def as_number(value: Tree) -> float:
                 return float(value.replace(".", ""))
     hint = "; write it like 1234.5" if isinstance(value, str) and "," in value else ""
     raise InputError(f"expected a number, found {described(value)}{hint}")
+
+
+def as_amount(value: Tree, least: float = 0, most: float = math.inf) -> float:
+    """Read a finite number within bounds."""
+    number = as_number(value)
+    if not (least <= number <= most and math.isfinite(number)):
+        bounds = f"of {least:g} or more" if most == math.inf else f"from {least:g} to {most:g}"
+        raise InputError(f"expected a finite number {bounds}, found {described(value)}")
+    return number
 
 
 def as_integer(value: Tree, bits: int = 64) -> int:

@@ -1,0 +1,103 @@
+"""`edd-agent import`."""
+
+import argparse
+
+from edd_agent.cli import flags
+from edd_agent.cli.terminal import DONE, say, show
+from edd_agent.formats.errors import InputError, notes
+from edd_agent.formats.importer import DEFAULT_NEAREST, MOST_NEAREST, ImportOptions, import_request
+from edd_agent.formats.scalars import as_amount, as_bytes
+from edd_agent.formats.tree import as_text
+from edd_agent.formats.writing import to_json, to_yaml
+from edd_agent.report.text import counted
+from edd_agent.v1.latency_pb2 import Latency
+from edd_agent.v1.pricing_pb2 import Pricing
+from edd_agent.v1.service_pb2 import Data, PlanRequest
+
+
+def _neighbours(text: str) -> int:
+    as_amount(text, most=MOST_NEAREST)
+    return flags.count(text)
+
+
+_FLAGS = (
+    ("--cloud-cost", "PRICE", as_amount, "per GB from the cloud, for nodes that state none"),
+    ("--link-cost", "PRICE", as_amount, "per GB, for links that state none"),
+    ("--currency", "NAME", as_text, "the unit of all prices"),
+    ("--cloud-latency", "MS", flags.milliseconds, "for nodes that state none"),
+    ("--link-latency", "MS", flags.milliseconds, "for links that state none"),
+    ("--latency-per-km", "MS", as_amount, "estimate missing link latencies; fibre takes 0.005"),
+    (
+        "--nearest",
+        "K",
+        _neighbours,
+        f"link each site to its K nearest; default: {DEFAULT_NEAREST} if no links are given",
+    ),
+    ("--image", "NAME", as_text, "find this image's holders and size among Kubernetes nodes"),
+    ("--size", "SIZE", as_bytes, "the data's size, such as 750MB or 2GiB"),
+)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "files",
+        metavar="FILE",
+        nargs="+",
+        help="Kubernetes nodes, a NetworkTopology, a price sheet, CSV, GraphML, GML or node-link "
+        "JSON; - for a pipe",
+    )
+    for name, metavar, read, summary in _FLAGS:
+        parser.add_argument(name, metavar=metavar, type=flags.flag_type(read), help=summary)
+    parser.add_argument("--output", choices=("json", "yaml"), default="json")
+    flags.add_encoding(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    for path in args.files:
+        if args.files.count(path) > 1:
+            raise InputError(f"{path} is named twice")
+    options = ImportOptions(args.image or "", args.nearest, args.latency_per_km, args.encoding)
+    request = import_request(args.files, options)
+    _apply_defaults(args, request)
+    _note_missing_prices(request)
+    show(to_json(request) if args.output == "json" else to_yaml(request))
+    say(f"imported {_contents(request)}")
+    return DONE
+
+
+def _apply_defaults(args: argparse.Namespace, request: PlanRequest) -> None:
+    pricing = Pricing(
+        default_cloud_cost=args.cloud_cost, default_link_cost=args.link_cost, currency=args.currency
+    )
+    latency = Latency(
+        default_cloud_latency_ms=args.cloud_latency, default_link_latency_ms=args.link_latency
+    )
+    parts = {"pricing": pricing, "latency": latency, "data": Data(size_bytes=args.size)}
+    for name, given in parts.items():
+        if given.ListFields():
+            getattr(request, name).MergeFrom(given)
+
+
+def _note_missing_prices(request: PlanRequest) -> None:
+    topology, pricing = request.topology, request.pricing
+    priced_nodes = (node.no_cloud_access or node.HasField("cloud_cost") for node in topology.nodes)
+    if not pricing.HasField("default_cloud_cost") and not all(priced_nodes):
+        notes.warning("a plan needs the price from the cloud to each node; add --cloud-cost")
+    priced_links = (
+        each.HasField("cost") for group in (topology.links, topology.link_rules) for each in group
+    )
+    if not pricing.HasField("default_link_cost") and not all(priced_links):
+        notes.warning("a plan needs the price of each link; add --link-cost")
+    if not topology.links and not topology.link_rules:
+        notes.warning("nothing links the nodes; add a CSV of links, or a price sheet of link_rules")
+
+
+def _contents(request: PlanRequest) -> str:
+    topology = request.topology
+    counts = {
+        "node": len(topology.nodes),
+        "link": len(topology.links),
+        "link rule": len(topology.link_rules),
+        "holder": len(request.holders),
+    }
+    return ", ".join(counted(count, noun) for noun, count in counts.items() if count)

@@ -1,0 +1,94 @@
+"""Read a price sheet: any part of a request, and rules that price nodes by their labels."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+from edd_agent.formats.errors import InputError, notes
+from edd_agent.formats.messages import keys_of, refuse_unknown_keys, to_message
+from edd_agent.formats.network_topology import CostSettings
+from edd_agent.formats.scalars import as_amount
+from edd_agent.formats.tree import Cursor, Tree, as_mapping
+from edd_agent.model.errors import InvalidRequestError
+from edd_agent.planning import selectors
+from edd_agent.planning.faults import Faults
+from edd_agent.v1.service_pb2 import PlanRequest
+from edd_agent.v1.topology_pb2 import LabelSelector, LinkRule, Node
+
+_OWN_KEYS = {
+    "link_rules": "linkRules",
+    "node_rules": "nodeRules",
+    "network_topology": "networkTopology",
+}
+_PRICE_PER_UNIT = ("price_per_unit", "pricePerUnit")
+
+
+class NodeRule(NamedTuple):
+    """`terms` holds the fields that the rule sets."""
+
+    selector: selectors.Selector
+    terms: Node
+
+
+class PriceSheet(NamedTuple):
+    """What one document adds to an import."""
+
+    request: PlanRequest
+    node_rules: list[NodeRule]
+    cost_settings: CostSettings | None
+
+
+def read_price_sheet(tree: Tree) -> PriceSheet:
+    request_keys = keys_of(PlanRequest)
+    refuse_unknown_keys(tree, [*request_keys, *_OWN_KEYS, *_OWN_KEYS.values()])
+    request = to_message({key: tree[key] for key in tree if key in request_keys}, PlanRequest)
+    link_rules, node_rules, costs = (_either(Cursor(tree), *keys) for keys in _OWN_KEYS.items())
+    for rule in link_rules.each():
+        request.topology.link_rules.append(rule.read(partial(to_message, message_type=LinkRule)))
+    return PriceSheet(
+        request,
+        [rule.read(_node_rule) for rule in node_rules.each()],
+        costs.optional(_cost_settings, None),
+    )
+
+
+def apply_node_rules(nodes: Sequence[Node], rules: list[NodeRule]) -> None:
+    """Fill in what nodes leave unset. For each field, the first rule that sets it applies."""
+    keys = selectors.keys_of(rule.selector for rule in rules)
+    index = selectors.LabelIndex(nodes, keys, "node_rules")
+    for number, rule in enumerate(rules):
+        if not (matched := index.groups(rule.selector).get("", ())):
+            notes.warning("node_rules[%d] matches no node", number)
+        for node in (nodes[each] for each in matched):
+            stated = {field.name for field, _ in node.ListFields()}
+            for field, value in rule.terms.ListFields():
+                if field.name not in stated:
+                    setattr(node, field.name, value)
+
+
+def _either(place: Cursor, snake_case: str, camel_case: str) -> Cursor:
+    if snake_case in place.value and camel_case in place.value:
+        raise InputError("is given twice, once in each style of key", [camel_case])
+    return place[camel_case if camel_case in place.value else snake_case]
+
+
+def _node_rule(tree: Tree) -> NodeRule:
+    node_keys = [key for key in keys_of(Node) if key.startswith(("cloud", "no"))]
+    refuse_unknown_keys(tree, ["selector", *node_keys])
+    terms = dict(as_mapping(tree))
+    if terms.pop("selector", None) is None:
+        raise InputError("is missing; {} matches every node", ["selector"])
+    message = Cursor(tree)["selector"].read(partial(to_message, message_type=LabelSelector))
+    faults = Faults()
+    selector = selectors.read_selector(message, "selector", faults)
+    try:
+        faults.raise_if_any()
+    except InvalidRequestError as error:
+        raise InputError(error.violations[0].description, [error.violations[0].field]) from None
+    return NodeRule(selector, to_message(terms, Node))
+
+
+def _cost_settings(tree: Tree) -> CostSettings | None:
+    refuse_unknown_keys(tree, ["weights", *_PRICE_PER_UNIT])
+    price = _either(Cursor(tree), *_PRICE_PER_UNIT)
+    return CostSettings(Cursor(tree)["weights"].text(), price.optional(as_amount, None))
