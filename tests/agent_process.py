@@ -8,6 +8,8 @@ import threading
 import time
 import urllib.error
 import urllib.request
+from collections.abc import Callable
+from typing import Any, Self
 
 import psutil
 from prometheus_client.parser import text_string_to_metric_families
@@ -19,20 +21,21 @@ FREE_PORTS = {"EDD_AGENT_LISTEN": "127.0.0.1:0", "EDD_AGENT_METRICS_LISTEN": "12
 STARTUP_SECONDS = 300  # The first start compiles the kernels.
 
 
-def eventually(condition, seconds=30):
-    """Return the condition's first true value. The time limit only guards against hangs."""
+def eventually(condition: Callable[[], object], seconds: float = 30) -> None:
+    """Wait until the condition holds. The time limit only guards against hangs."""
     deadline = time.monotonic() + seconds
-    while not (value := condition()):
+    while not condition():
         assert time.monotonic() < deadline, "the condition never held"
         time.sleep(0.01)
-    return value
 
 
 class AgentProcess:
     """`with AgentProcess("--workers", "1") as agent:` gives an agent that is ready."""
 
-    def __init__(self, *flags, env=None, until="ready"):
-        self.lines = []
+    def __init__(
+        self, *flags: object, env: dict[str, str] | None = None, until: str = "ready"
+    ) -> None:
+        self.lines: list[str] = []
         self.process = subprocess.Popen(
             [*SERVE, *map(str, flags)],
             env={**os.environ, **FREE_PORTS, **(env or {})},
@@ -50,32 +53,32 @@ class AgentProcess:
         self.address = listening["address"]
         self.metrics_address = listening["metrics_address"]
 
-    def __enter__(self):
+    def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_):
+    def __exit__(self, *_: object) -> None:
         self.close()
 
-    def close(self):
+    def close(self) -> None:
         self.process.terminate()
         try:
             self.process.wait(30)
         finally:
             self.process.kill()
 
-    def client(self, **options):
+    def client(self, **options: Any) -> Client:
         return Client(self.address, **options)
 
-    def logs(self, **fields):
+    def logs(self, **fields: object) -> list[dict[str, Any]]:
         entries = [json.loads(line) for line in self.lines if line.startswith("{")]
         return [entry for entry in entries if fields.items() <= entry.items()]
 
-    def wait_for_log(self, seconds=30, **fields):
+    def wait_for_log(self, seconds: float = 30, **fields: object) -> dict[str, Any]:
         eventually(lambda: self.logs(**fields) or not self._reader.is_alive(), seconds)
         assert self.logs(**fields), "the agent ended:\n" + "".join(self.lines)
         return self.logs(**fields)[-1]
 
-    def get(self, path):
+    def get(self, path: str) -> tuple[int, str]:
         """Return the status and the text of an HTTP GET."""
         opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
         try:
@@ -84,7 +87,7 @@ class AgentProcess:
         except urllib.error.HTTPError as error:
             return error.code, error.read().decode()
 
-    def metric(self, name, **labels):
+    def metric(self, name: str, **labels: str) -> float:
         """Add up the series that have these labels."""
         return sum(
             sample.value
@@ -93,10 +96,11 @@ class AgentProcess:
             if sample.name == name and labels.items() <= sample.labels.items()
         )
 
-    def workers(self):
+    def workers(self) -> list[psutil.Process]:
         return psutil.Process(self.process.pid).children()
 
-    def _read(self):
+    def _read(self) -> None:
+        assert self.process.stderr
         with self.process.stderr as stream:
             for line in stream:
                 self.lines.append(line)

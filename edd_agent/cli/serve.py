@@ -4,11 +4,11 @@ import argparse
 import os
 import re
 import signal
-import sys
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from edd_agent.cli import terminal
 from edd_agent.formats.errors import InputError
 from edd_agent.formats.scalars import as_bytes, as_nanoseconds
 from edd_agent.service.config import Address, ConfigError, ServerConfig
@@ -48,6 +48,12 @@ def _seconds(text: str) -> float:
     if (nanoseconds := as_nanoseconds(text, bare_unit="s")) < 0:
         raise ValueError("a duration cannot be negative")
     return nanoseconds / 1e9
+
+
+def _file(text: str) -> Path:
+    if not text:
+        raise ValueError("expected a file's path")
+    return Path(text)
 
 
 def _choice(*choices: str) -> Callable[[str], str]:
@@ -105,9 +111,9 @@ FLAGS = (
     Flag("--max-links", "N", _count(1), "2000000", "the most links, with rules expanded"),
     Flag("--max-request-size", "SIZE", _size("1KiB", "1GiB"), "128MiB", "the largest request"),
     Flag("--max-refine", "DURATION", _seconds, "5m", "the longest refine_timeout"),
-    Flag("--tls-cert", "FILE", Path, None, "serve TLS with this PEM certificate chain"),
-    Flag("--tls-key", "FILE", Path, None, "the certificate's PEM private key"),
-    Flag("--tls-client-ca", "FILE", Path, None, "require client certificates from these CAs"),
+    Flag("--tls-cert", "FILE", _file, None, "serve TLS with this PEM certificate chain"),
+    Flag("--tls-key", "FILE", _file, None, "the certificate's PEM private key"),
+    Flag("--tls-client-ca", "FILE", _file, None, "require client certificates from these CAs"),
     Flag(
         "--max-connection-age",
         "DURATION",
@@ -145,8 +151,8 @@ def run(args: argparse.Namespace) -> int:
 
         return serve(config)
     except ConfigError as error:
-        print(f"edd-agent: {error}", file=sys.stderr)
-        return 2
+        terminal.say(str(error))
+        return terminal.BAD_INPUT
 
 
 def read_config(args: argparse.Namespace, environment: Mapping[str, str]) -> ServerConfig:

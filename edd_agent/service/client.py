@@ -4,7 +4,7 @@ import collections
 import contextlib
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
@@ -102,7 +102,7 @@ class Client:
         timeout: float | None = None,
         stop: threading.Event | None = None,
         request_id: str | None = None,
-    ) -> Iterator[PlanResponse]:
+    ) -> Generator[PlanResponse, None, None]:
         """Yield the first plan at once, then each cheaper one. The last item is final."""
         with self._stub() as stub:
             call = stub.StreamPlans(request, **_terms(timeout, request_id))

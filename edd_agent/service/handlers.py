@@ -65,7 +65,7 @@ class PlannerHandlers:
             ("EvaluatePlan", unary, self._evaluate_plan),
             ("SweepLimits", unary, self._sweep_limits),
         )
-        handlers = {
+        handlers: dict[str, grpc.RpcMethodHandler[bytes, bytes]] = {
             name: kind(functools.partial(self._handle, name, body)) for name, kind, body in methods
         }
         server.add_generic_rpc_handlers([grpc.method_handlers_generic_handler(SERVICE, handlers)])

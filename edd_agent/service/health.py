@@ -50,7 +50,7 @@ class Health:
 
 
 def add_standard_services(server: grpc.aio.Server, health: Health) -> None:
-    add_HealthServicer_to_server(health, server)
+    add_HealthServicer_to_server(health, server)  # type: ignore[arg-type]  # Typed for threads.
     servicer = reflection.aio.ReflectionServicer([SERVICE, _HEALTH, reflection.SERVICE_NAME])
     handler = grpc.stream_stream_rpc_method_handler(
         servicer.ServerReflectionInfo,

@@ -97,7 +97,7 @@ def _credentials(config: ServerConfig) -> grpc.ServerCredentials | None:
 
     return grpc.dynamic_ssl_server_credentials(
         _configuration(files.pems),
-        before_handshake,
+        before_handshake,  # type: ignore[arg-type]  # None means no change.
         require_client_authentication=config.tls_client_ca is not None,
     )
 

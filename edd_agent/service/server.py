@@ -5,6 +5,7 @@ import contextlib
 import os
 import signal
 from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 import grpc
 import structlog
@@ -49,7 +50,11 @@ class _Agent:
             workers=config.workers,
             worker_cpus=resources.worker_cpus,
             worker_memory_bytes=config.worker_memory,
-            limits=RequestLimits(config.max_nodes, config.max_links, config.max_refine),
+            limits=RequestLimits(
+                max_nodes=config.max_nodes,
+                max_links=config.max_links,
+                max_refine_seconds=config.max_refine,
+            ),
         )
         self._admission = Admission(
             concurrency=config.concurrency,
@@ -71,8 +76,8 @@ class _Agent:
         for number in (signal.SIGTERM, signal.SIGINT):
             loop.add_signal_handler(number, self._signalled.set)
         server = await self._open_ports()
-        warming = loop.run_in_executor(self._threads, self._warm_up)
-        signalled = asyncio.ensure_future(self._signalled.wait())
+        warming: asyncio.Future[Any] = loop.run_in_executor(self._threads, self._warm_up)
+        signalled: asyncio.Future[Any] = asyncio.ensure_future(self._signalled.wait())
         await asyncio.wait([warming, signalled], return_when=asyncio.FIRST_COMPLETED)
         if not warming.done():
             await server.stop(None)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple, Self, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 from urllib.parse import quote, unquote
 
 import grpc
@@ -130,7 +130,7 @@ def _unserved_message(unserved: UnservedDestination) -> Unserved:
     limit = unserved.least_limit
     return Unserved(
         node=unserved.node,
-        reason=f"UNSERVED_REASON_{unserved.reason.name}",
+        reason=UnservedReason.Value(f"UNSERVED_REASON_{unserved.reason.name}"),
         least_limit=limit and latency_pb2.Limit(**limit._asdict()),
     )
 
@@ -156,9 +156,9 @@ def error_of(failure: grpc.RpcError, address: str) -> EddError:
 
 
 def _rich_status(failure: grpc.RpcError) -> status_pb2.Status:
-    trailers = {key: value for key, value in failure.trailing_metadata() or ()}
+    trailers: Any = failure.trailing_metadata() or ()
     try:
-        return status_pb2.Status.FromString(trailers.get(_DETAILS_KEY, b""))
+        return status_pb2.Status.FromString(dict(trailers).get(_DETAILS_KEY, b""))
     except DecodeError:
         return status_pb2.Status()
 

@@ -42,7 +42,7 @@ class TlsFiles:
 
     def _read(self) -> Pems:
         try:
-            return Pems(*(path and _contents(path) for path in (self._cert, self._key, self._ca)))
+            return Pems(*(_contents(path) for path in (self._cert, self._key, self._ca)))
         except OSError as error:
             raise ConfigError(f"cannot read {error.filename}: {error.strerror}") from None
 
@@ -70,8 +70,8 @@ class TlsFiles:
             ) from None
 
 
-def _contents(path: Path) -> bytes:
-    return path.read_bytes().removeprefix(codecs.BOM_UTF8)
+def _contents(path: Path | None) -> bytes | None:
+    return path.read_bytes().removeprefix(codecs.BOM_UTF8) if path else None
 
 
 def _holds_certificates(pem: bytes) -> bool:

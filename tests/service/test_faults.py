@@ -1,0 +1,110 @@
+"""Whatever happens to a refinement, its caller gets a valid plan."""
+
+import contextlib
+
+import grpc
+import psutil
+import pytest
+
+from edd_agent.v1.service_pb2_grpc import PlannerServiceStub
+from tests.agent_process import AgentProcess, eventually
+from tests.service.requests import (
+    assert_valid,
+    hard_request,
+    small_request,
+    stop_reason,
+    wait_until_idle,
+    wait_until_refining,
+)
+
+
+@pytest.fixture(autouse=True)
+def _idle_before_and_after(agent):
+    wait_until_idle(agent)
+    yield
+    wait_until_idle(agent)
+
+
+def is_gone(process):
+    with contextlib.suppress(psutil.NoSuchProcess):
+        return process.status() == psutil.STATUS_ZOMBIE
+    return True
+
+
+def test_a_short_deadline_gets_the_best_plan_so_far(client):
+    response = client.plan(hard_request(), timeout=1.5)
+    assert stop_reason(response) == "DEADLINE"
+    assert_valid(client, hard_request(), response)
+
+
+@pytest.mark.parametrize("method", ["Plan", "StreamPlans"])
+def test_a_cancelled_call_frees_its_worker(agent, stub, method):
+    before = agent.metric("edd_calls_total", method=method, code="CANCELLED")
+    call = (stub.Plan.future if method == "Plan" else stub.StreamPlans)(hard_request())
+    wait_until_refining(agent)
+    call.cancel()
+    wait_until_idle(agent)
+    assert agent.metric("edd_calls_total", method=method, code="CANCELLED") == before + 1
+
+
+@pytest.mark.parametrize(("fault", "refine_seconds"), [("kill", 120), ("suspend", 1)])
+def test_a_lost_worker_costs_only_the_refinement(agent, client, stub, fault, refine_seconds):
+    restarts = agent.metric("edd_worker_restarts_total")
+    (worker,) = agent.workers()
+    call = stub.Plan.future(hard_request(refine_seconds), timeout=60)
+    wait_until_refining(agent)
+    getattr(worker, fault)()
+    assert stop_reason(call.result()) == "WORKER_FAILED"
+    assert_valid(client, hard_request(), call.result())
+    wait_until_idle(agent)
+    assert is_gone(worker)
+    assert agent.metric("edd_worker_restarts_total") == restarts + 1
+    assert stop_reason(client.plan(hard_request(0.2))) == "TIMEOUT"
+
+
+def test_a_worker_killed_while_idle_is_replaced(agent):
+    (worker,) = agent.workers()
+    worker.kill()
+    eventually(lambda: agent.workers() not in ([], [worker]))
+
+
+def test_busy_workers_leave_callers_the_fast_plan(agent, client, stub):
+    call = stub.Plan.future(hard_request())
+    wait_until_refining(agent)
+    response = client.plan(hard_request(), timeout=30)
+    call.cancel()
+    assert stop_reason(response) == "WORKERS_BUSY"
+    assert response.plan == client.plan(hard_request(0)).plan
+
+
+def test_a_reader_that_stalls_holds_no_worker_and_loses_no_result(agent):
+    tiny_window = [("grpc.http2.lookahead_bytes", 1024), ("grpc.http2.bdp_probe", 0)]
+    with grpc.insecure_channel(agent.address, tiny_window) as channel:
+        stream = PlannerServiceStub(channel).StreamPlans(hard_request(0.5))
+        wait_until_refining(agent)
+        wait_until_idle(agent)
+        responses = list(stream)
+    assert [stage.name for stage in responses[0].stages] == ["edd-a"]
+    assert stop_reason(responses[-1]) == "TIMEOUT"
+
+
+def test_a_worker_past_its_memory_cap_costs_only_the_refinement():
+    with (
+        AgentProcess("--workers", 1, "--worker-memory", "64MiB") as tight,
+        tight.client() as client,
+    ):
+        response = client.plan(hard_request(20))
+        assert stop_reason(response) == "MEMORY_LIMIT"
+        assert_valid(client, hard_request(), response)
+        assert client.plan(small_request()).plan.total_cost == 28
+        tight.wait_for_log(event="call", level="warning", refinement="memory_limit")
+
+
+def test_no_worker_outlives_a_killed_server():
+    with AgentProcess("--workers", 2) as doomed, grpc.insecure_channel(doomed.address) as channel:
+        call = PlannerServiceStub(channel).Plan.future(hard_request())
+        eventually(lambda: any(worker.children() for worker in doomed.workers()))
+        family = psutil.Process(doomed.process.pid).children(recursive=True)
+        doomed.process.kill()
+        assert call.code() == grpc.StatusCode.UNAVAILABLE
+        eventually(lambda: all(map(is_gone, family)), seconds=10)

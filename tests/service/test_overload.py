@@ -1,0 +1,115 @@
+"""A server with one turn, one place in its queue, low limits and short-lived connections."""
+
+import contextlib
+
+import grpc
+import pytest
+from google.rpc.error_details_pb2 import RetryInfo
+
+from benchmarks.graphs import paper_request
+from edd_agent.model.errors import RequestTooLargeError
+from edd_agent.service.client import ServiceError
+from tests.agent_process import AgentProcess, eventually
+from tests.service.requests import (
+    details,
+    hard_request,
+    health,
+    long_sweep,
+    small_request,
+    stalled_upload,
+    stop_reason,
+    wait_until_idle,
+    wait_until_refining,
+)
+
+
+@pytest.fixture(scope="module")
+def agent():
+    limits = {
+        "EDD_AGENT_MAX_NODES": "10000",
+        "EDD_AGENT_MAX_LINKS": "20000",
+        "EDD_AGENT_MAX_REQUEST_SIZE": "1MiB",
+        "EDD_AGENT_MAX_REFINE": "2m",
+        "EDD_AGENT_MAX_CONNECTION_AGE": "500ms",
+    }
+    with AgentProcess("--workers", 1, "--concurrency", 1, "--queue-size", 1, env=limits) as agent:
+        yield agent
+
+
+@contextlib.contextmanager
+def saturated(agent, stub):
+    sweep = stub.SweepLimits.future(long_sweep())
+    eventually(lambda: agent.metric("edd_calls_running") == 1)
+    yield
+    assert sweep.cancel(), "the sweep ended too soon to show anything"
+    wait_until_idle(agent)
+
+
+def enqueue(agent, stub):
+    call = stub.Plan.future(small_request())
+    eventually(lambda: agent.metric("edd_queue_length") == 1)
+    return call
+
+
+def test_a_full_queue_refuses_while_health_and_probes_answer(agent, channel, stub, client):
+    with saturated(agent, stub):
+        waiting = enqueue(agent, stub)
+        refused = stub.Plan.future(small_request())
+        assert refused.code() == grpc.StatusCode.RESOURCE_EXHAUSTED
+        assert details(refused, RetryInfo)
+        with pytest.raises(ServiceError, match="queue is full") as caught:
+            client.plan(small_request())
+        assert caught.value.retryable
+        assert health(channel) == "SERVING"
+        assert agent.get("/healthz")[0] == agent.get("/readyz")[0] == 200
+    assert waiting.result().plan.total_cost == 28
+
+
+def test_a_queued_call_is_refused_before_its_deadline_or_can_leave(agent, stub):
+    with saturated(agent, stub):
+        hurried = stub.Plan.future(small_request(), timeout=1)
+        assert hurried.code() == grpc.StatusCode.RESOURCE_EXHAUSTED
+        enqueue(agent, stub).cancel()
+        eventually(lambda: agent.metric("edd_queue_length") == 0)
+
+
+def test_a_refinement_does_not_take_the_only_turn(agent, stub):
+    refining = stub.Plan.future(hard_request())
+    wait_until_refining(agent)
+    assert stub.Plan(small_request(), timeout=30).plan.total_cost == 28
+    assert refining.cancel()
+    wait_until_idle(agent)
+
+
+def test_a_slow_upload_does_not_take_the_only_turn(channel, stub):
+    with stalled_upload(channel):
+        assert stub.Plan(small_request(), timeout=30).plan.total_cost == 28
+
+
+def test_an_old_connection_is_replaced_without_cutting_its_call(agent, client):
+    assert stop_reason(client.plan(hard_request(2), request_id="old")) == "TIMEOUT"
+    client.plan(small_request(), request_id="new")
+    old, new = (agent.wait_for_log(request_id=name)["peer"] for name in ("old", "new"))
+    assert old != new
+
+
+def padded(size):
+    request = small_request()
+    request.data.name = "x" * size
+    return request
+
+
+@pytest.mark.parametrize(
+    ("make", "limit"),
+    [
+        (lambda: paper_request(10_001, 1, 0.1, 2, seed=1), "10,000"),
+        (lambda: paper_request(1_000, 21, 0.1, 2, seed=1), "20,000"),
+        (lambda: hard_request(121), "120"),
+        (lambda: padded(2**20), "1,048,576"),
+        (lambda: padded(2**23), "--max-request-size"),
+    ],
+)
+def test_a_request_past_a_limit_is_refused_by_name(client, make, limit):
+    with pytest.raises(RequestTooLargeError, match=limit):
+        client.plan(make(), timeout=30)
+    assert client.plan(small_request()).plan.total_cost == 28

@@ -1,0 +1,24 @@
+from urllib.parse import quote
+
+import grpc
+import pytest
+
+from edd_agent.model.errors import FieldViolation, InvalidRequestError
+from edd_agent.service.statuses import status_of
+
+
+@pytest.mark.parametrize("character", ["x", "%", "é", "🛰"])
+@pytest.mark.parametrize("shift", range(4))
+def test_any_error_fits_in_the_trailers_and_is_cut_between_characters(character, shift):
+    text = "x" * shift + character * 10_000
+    status = status_of(InvalidRequestError([FieldViolation(text, text)] * 100, text))
+    ((_, details),) = status.trailers
+    assert len(quote(status.message)) + len(details) * 4 / 3 < 7500
+    assert text.startswith(status.message.removesuffix("..."))
+    assert b"google.rpc.BadRequest" in details
+
+
+def test_a_bug_is_internal_and_keeps_its_details_for_the_log():
+    status = status_of(KeyError("private"))
+    assert status.code == grpc.StatusCode.INTERNAL
+    assert "private" not in status.message
