@@ -3,6 +3,7 @@
 import enum
 from typing import NamedTuple
 
+from edd_agent.model.network import Texts
 from edd_agent.model.problem import Floats, Ints
 
 CLOUD = ""
@@ -14,8 +15,8 @@ class Draft(NamedTuple):
     `link` is a place in `Network.links`: `NONE` from the cloud, or if there is no such link.
     """
 
-    source: list[str]
-    target: list[str]
+    source: Texts
+    target: Texts
     link: Ints
 
 

@@ -67,9 +67,9 @@ def verify(network: Network, limit: Limit, draft: Draft, excused: Flags) -> Verd
 def _number_ends(network: Network, draft: Draft) -> _Ends:
     source, target = (
         np.fromiter(map(network.numbers.get, names, repeat(NONE)), np.int64, len(names))
-        for names in (draft.source, draft.target)
+        for names in (draft.source.tolist(), draft.target.tolist())
     )
-    return _Ends(source, target, np.array([name == CLOUD for name in draft.source], np.bool_))
+    return _Ends(source, target, draft.source == CLOUD)
 
 
 def _forbidden(network: Network, draft: Draft, ends: _Ends) -> Iterator[_Breach]:
@@ -129,18 +129,19 @@ def _carry_out(
     has = {network.ids[node]: (0, 0.0, 0) for node in network.holder.nonzero()[0].tolist()}
     has[CLOUD] = (-1, 0.0, 0)
     made: list[float] = []
-    transfers = zip(draft.source, draft.target, durations.tolist(), strict=True)
+    transfers = zip(draft.source.tolist(), draft.target.tolist(), durations.tolist(), strict=True)
     for place, (source, target, duration) in enumerate(transfers):
         if source in has and target not in has and place not in forbidden:
             hops, arrival, wave = has[source]
-            has[target] = (hops + 1, arrival + duration, wave + 1)
-            made += (place, hops + 1, arrival + duration, wave)
+            hops, arrival = hops + 1, arrival + duration
+            has[target] = (hops, arrival, wave + 1)
+            made += (place, hops, arrival, wave)
             continue
         if source not in has and source in network.numbers:
             breaches.append((place, Rule.SOURCE_WITHOUT_DATA, source))
         if target in has and target != CLOUD:
             breaches.append((place, Rule.DUPLICATE_DELIVERY, target))
-    rows = np.array(made, np.float64).reshape(-1, 4)
+    rows = np.fromiter(made, np.float64, len(made)).reshape(-1, 4)
     rows = rows[np.argsort(rows[:, 3], kind="stable")]
     places, hop_counts, waves = rows[:, [0, 1, 3]].astype(np.int64).T
     return _Deliveries(places, hop_counts, rows[:, 2], waves)
@@ -173,15 +174,10 @@ def _left_out(network: Network, served: Ints, excused: Flags) -> Iterator[Violat
 
 
 def _priced(draft: Draft, ends: _Ends, costs: Floats, made: _Deliveries) -> Plan:
-    places, cost, from_cloud = made.place.tolist(), costs[made.place], ends.from_cloud[made.place]
-    transfers = Draft(
-        source=[draft.source[place] for place in places],
-        target=[draft.target[place] for place in places],
-        link=np.where(from_cloud, NONE, draft.link[made.place]),
-    )
+    cost, from_cloud = costs[made.place], ends.from_cloud[made.place]
     # `fsum` gives the same sum in any order.
     return Plan(
-        transfers=transfers,
+        transfers=Draft._make(column[made.place] for column in draft),
         cost=cost,
         hops=made.hops,
         arrival_ms=made.microseconds / 1000,

@@ -6,7 +6,8 @@ field arrives as one column, gathered in C. That is three times as fast as visit
 """
 
 from collections.abc import Sequence
-from typing import Any
+from operator import attrgetter, methodcaller
+from typing import Any, cast
 
 import numpy as np
 from google.protobuf import descriptor_pool, message_factory
@@ -50,32 +51,27 @@ class Table:
         self.columns = columns
 
     def texts(self, field: str) -> list[str]:
-        return self._values(field, "")
+        column = getattr(self.columns, field)
+        if len(column) == len(self.rows):
+            return cast("list[str]", column[:])
+        return list(map(attrgetter(field), self.rows)) if column else [""] * len(self.rows)
 
     def flags(self, field: str) -> Flags:
-        if not getattr(self.columns, field):
-            return np.zeros(len(self.rows), np.bool_)
-        return np.array(self._values(field, False), np.bool_)
+        true, count = len(getattr(self.columns, field)), len(self.rows)
+        if true in (0, count):
+            return np.full(count, true > 0)
+        return np.fromiter(map(attrgetter(field), self.rows), np.bool_, count)
 
     def numbers(self, field: str) -> tuple[Floats, Flags]:
         """Return an optional field's values, 0 where it is unset, and where it is set."""
         column, count = getattr(self.columns, field), len(self.rows)
-        if len(column) == count:
-            return np.array(column[:], np.float64), np.ones(count, np.bool_)
-        given = np.array([row.HasField(field) for row in self.rows], np.bool_)
+        values, given = np.zeros(count), np.ones(count, np.bool_)
+        if len(column) != count:
+            given = np.fromiter(map(methodcaller("HasField", field), self.rows), np.bool_, count)
         if np.count_nonzero(given) != len(column):
             raise _malformed()
-        values = np.zeros(count)
-        values[given] = column[:]
+        values[given] = np.fromiter(column[:], np.float64, len(column))
         return values, given
-
-    def _values(self, field: str, unset: Any) -> list[Any]:
-        column = getattr(self.columns, field)
-        if not column:
-            return [unset] * len(self.rows)
-        if len(column) == len(self.rows):
-            return list(column[:])
-        return [getattr(row, field) for row in self.rows]
 
 
 def read_tables(topology: Topology) -> tuple[Table, Table, Table]:

@@ -8,7 +8,7 @@ from edd_agent.model.errors import InvalidPlanError, UnservedDestination, summar
 from edd_agent.model.network import Limit, Network
 from edd_agent.model.problem import Flags
 from edd_agent.model.verifier import verify
-from edd_agent.planning.messages import unserved_messages, write_plan
+from edd_agent.planning.messages import stop_message, unserved_messages, write_plan
 from edd_agent.planning.progress import Progress
 from edd_agent.planning.routes import Routes
 from edd_agent.v1 import plan_pb2
@@ -45,7 +45,9 @@ class Goal:
 
         bound = total if progress.optimal else as_bound(progress.lower_bound)
         response = PlanResponse(
-            status="PLAN_STATUS_OPTIMAL" if progress.optimal else "PLAN_STATUS_FEASIBLE",
+            status=plan_pb2.PLAN_STATUS_OPTIMAL
+            if progress.optimal
+            else plan_pb2.PLAN_STATUS_FEASIBLE,
             lower_bound=bound,
             gap=(total - bound) / total if total else 0.0,
             direct_cost=direct_cost(network, self._excused),
@@ -55,7 +57,7 @@ class Goal:
         for report in progress.stages:
             stage = response.stages.add(name=report.name, detail=report.detail)
             stage.cost, stage.lower_bound = as_cost(report.cost), as_bound(report.lower_bound)
-            stage.stop_reason = plan_pb2.StopReason.Value(f"STOP_REASON_{report.stop.name}")
+            stage.stop_reason = stop_message(report.stop)
             stage.time.FromNanoseconds(round(report.seconds * 1e9))
         return response
 

@@ -22,11 +22,11 @@ def choose_links(network: Network, limit: Limit, transfers: Sequence[Transfer]) 
     for pair, transfer in dict(zip(reversed(pairs), reversed(transfers), strict=True)).items():
         if len(options.get(pair, ())) > 1 and transfer.HasField("link"):
             options[pair] = _most_alike(network, options[pair], transfer.link)
-    if limit.timed:
+    if limit.timed and any(len(links) > 1 for links in options.values()):
         _drop_late_options(network, limit, list(dict.fromkeys(pairs)), options)
     return Draft(
-        source=[source for source, _ in pairs],
-        target=[target for _, target in pairs],
+        source=np.array([source for source, _ in pairs], object),
+        target=np.array([target for _, target in pairs], object),
         link=np.array([options[pair][0] if pair in options else NONE for pair in pairs], np.int64),
     )
 

@@ -108,7 +108,7 @@ def _settle(pairs: Pairs, listed: tuple[Ints, Ints], node_count: int) -> Pairs:
     """Keep the first rule for each direction between two nodes that no listed link joins."""
 
     def key_of(one: Ints, other: Ints) -> Ints:
-        return np.minimum(one, other) * node_count + np.maximum(one, other)
+        return np.where(one < other, one * node_count + other, other * node_count + one)
 
     keys, slot = np.unique(key_of(pairs.source, pairs.target), return_inverse=True)
     no_rule = np.iinfo(np.int64).max

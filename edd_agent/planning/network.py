@@ -85,7 +85,7 @@ def _number_nodes(ids: list[str], faults: Faults) -> dict[str, int]:
 def _check_locations(nodes: Table, faults: Faults) -> None:
     for field, allowed in _DEGREES.items():
         column = getattr(nodes.columns.location, field)
-        if column and allowed.excludes(np.array(column[:])).any():
+        if column and allowed.excludes(np.fromiter(column[:], np.float64, len(column))).any():
             for place, node in enumerate(nodes.rows):
                 path = f"topology.nodes[{place}].location.{field}"
                 faults.check(path, getattr(node.location, field), allowed)
@@ -117,7 +117,7 @@ def _read_links(
     broken = (source == NONE) | (target == NONE)
     source[broken] = target[broken] = 0
     one_way = listed.flags("one_way")
-    names = np.array(listed.texts("name") + rules.texts("name"), object)
+    names = np.fromiter(listed.texts("name") + rules.texts("name"), object)
     terms = read_terms(request, [listed, rules], "link", faults)
     if not rules.rows:
         return Links(source, target, one_way, names, terms), np.zeros(0, np.int64)

@@ -35,6 +35,8 @@ DEFAULT_WORKER_MEMORY_BYTES = 2 * 2**30
 # Kept back from a timeout to verify a plan and write the response: a few times what that takes.
 _RESERVE_SECONDS = 0.005
 _RESERVE_SECONDS_PER_NODE = 1e-5
+# A sweep that is out of time only copies a plan to its remaining limits.
+_COPY_SHARE = 0.1
 
 
 class Planner:
@@ -57,6 +59,12 @@ class Planner:
         worker_memory_bytes: int = DEFAULT_WORKER_MEMORY_BYTES,
         limits: RequestLimits = DEFAULT_LIMITS,
     ) -> None:
+        if workers < 0:
+            raise ValueError(f"workers must not be negative, got {workers}")
+        if worker_cpus not in (1, 2):
+            raise ValueError(f"worker_cpus must be 1 or 2, got {worker_cpus}")
+        if worker_memory_bytes <= 0:
+            raise ValueError(f"worker_memory_bytes must be above 0, got {worker_memory_bytes}")
         self._limits = limits
         self._pool = WorkerPool(workers, worker_memory_bytes, worker_cpus)
 
@@ -141,7 +149,7 @@ class Planner:
             routes.check(task.limit, "request.limit")
             limits = default_limits(routes, task.limit)
         limits = sorted(set(limits), key=lambda limit: limit.amount)
-        control = _control(deadline, stop, task.network, plans=len(limits))
+        control = _control(deadline, stop, task.network, plans=1 + _COPY_SHARE * len(limits))
         return sweep(task, routes, limits, control, self._pool)
 
     def _begin(
@@ -187,7 +195,7 @@ def _deadline(timeout: float | None) -> float:
 
 
 def _control(
-    deadline: float, stop: threading.Event | None, network: Network, *, plans: int
+    deadline: float, stop: threading.Event | None, network: Network, *, plans: float
 ) -> Control:
     reserve = _RESERVE_SECONDS + plans * _RESERVE_SECONDS_PER_NODE * len(network.ids)
     return Control(deadline - reserve, stop or threading.Event())

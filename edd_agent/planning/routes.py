@@ -47,9 +47,10 @@ class Routes:
     def __init__(self, network: Network, *, timed: bool) -> None:
         self.network = network
         self._timed = timed
-        # The problem's node `k + 1` is the network's node `_by_id[k]`.
-        self._by_id = np.array(sorted(range(len(network.ids)), key=network.ids.__getitem__))
-        self._names = np.array([CLOUD, *network.ids], object)[np.append(0, self._by_id + 1)]
+        # The cloud sorts first, and the problem's node `k + 1` is the network's `_by_id[k]`.
+        names = [CLOUD, *network.ids]
+        order = np.fromiter(sorted(range(len(names)), key=names.__getitem__), np.int64, len(names))
+        self._names, self._by_id = np.fromiter(names, object, len(names))[order], order[1:] - 1
         tail, head, link, cost = _canonical(_all_arcs(network, self._by_id), network, timed=timed)
         delay = self._microseconds(head, link) if timed else (link != NONE).astype(np.float64)
         # No path has as many arcs as the problem has nodes, so from here on a limit is idle.
@@ -100,8 +101,7 @@ class Routes:
         moves = (tail != ROOT) | ~holder[head]
         tail, head, link = tail[moves], head[moves], self._link[arcs][moves]
         order = np.argsort(_depths(tail, head, len(holder))[head] * len(holder) + head)
-        source, target = self._names[tail[order]], self._names[head[order]]
-        return Draft(source.tolist(), target.tolist(), link[order])
+        return Draft(self._names[tail[order]], self._names[head[order]], link[order])
 
     @cached_property
     def _earliest(self) -> Ints:
@@ -166,7 +166,7 @@ def _canonical(arcs: _Arcs, network: Network, *, timed: bool) -> _Arcs:
         if timed:
             repeats[1:] &= np.diff(arcs.cost[order]) == 0
         order = order[~repeats]
-    return _Arcs(*(column[order] for column in arcs))
+    return _Arcs._make(column[order] for column in arcs)
 
 
 def _depths(tail: Ints, head: Ints, node_count: int) -> Ints:

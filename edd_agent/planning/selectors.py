@@ -10,6 +10,8 @@ from edd_agent.v1.topology_pb2 import LabelSelector, Node
 
 # Selectors that no index can narrow cost nodes × selectors. This much takes a few seconds.
 MAX_LABEL_CHECKS = 20_000_000
+# Matches are kept for the next rule, and charging for them bounds the memory too.
+_CHECKS_PER_KEPT_NODE = 4
 
 _WITH_VALUES = ("In", "NotIn")
 _WITHOUT_VALUES = ("Exists", "DoesNotExist")
@@ -85,7 +87,8 @@ class LabelIndex:
     def groups(self, selector: Selector, by: str = "") -> Groups:
         """Return the matching nodes by their value of the label `by`, or else all under ""."""
         if (selector, by) not in self._found:
-            self._found[selector, by] = self._group(selector, by)
+            groups = self._found[selector, by] = self._group(selector, by)
+            self.charge(_CHECKS_PER_KEPT_NODE * (len(groups) + sum(map(len, groups.values()))))
         return self._found[selector, by]
 
     def charge(self, checks: int) -> None:

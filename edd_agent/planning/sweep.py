@@ -4,28 +4,34 @@ import dataclasses
 import math
 import time
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from edd_agent.model.errors import NoPlanError, Reason
+from edd_agent.model.errors import NoPlanError, Reason, UnservedDestination
 from edd_agent.model.network import Limit
 from edd_agent.model.problem import Ints
 from edd_agent.planning.faults import Faults
 from edd_agent.planning.goal import Goal
 from edd_agent.planning.limits import check_count
-from edd_agent.planning.messages import limit_message, unserved_messages
-from edd_agent.planning.progress import Control, Progress
+from edd_agent.planning.messages import limit_message, stop_message, unserved_messages
+from edd_agent.planning.progress import Control, Settings, Stop
 from edd_agent.planning.routes import HORIZON, Routes
 from edd_agent.planning.stages import run_stages
 from edd_agent.planning.task import Task, read_limit
 from edd_agent.planning.workers import WorkerPool
-from edd_agent.v1 import latency_pb2
-from edd_agent.v1.service_pb2 import SweepLimitsResponse
+from edd_agent.v1 import latency_pb2, plan_pb2
+from edd_agent.v1.service_pb2 import PlanResponse, SweepLimitsResponse
 
 MAX_SWEEP_LIMITS = 64
 
 # Most of the saving comes in the first steps past the tightest limit.
 _DEFAULT_STEPS = (1, 2, 3, 4, 6, 8)
+
+
+class _Found(NamedTuple):
+    arcs: Ints
+    result: PlanResponse
 
 
 def read_sweep_limits(messages: Sequence[latency_pb2.Limit]) -> list[Limit]:
@@ -70,32 +76,55 @@ def sweep(
 ) -> SweepLimitsResponse:
     """Start each limit from the plan before it, so that cost never rises."""
     response = SweepLimitsResponse()
-    best: tuple[Progress, float] | None = None
+    best: _Found | None = None
     even_share = task.settings.refine_seconds / len(limits)
     refine_until = time.monotonic() + task.settings.refine_seconds
     for place, limit in enumerate(limits):
-        unserved = routes.unserved(limit)
-        hopeless = [each for each in unserved if each.reason is not Reason.PAST_LIMIT]
+        late, hopeless = _split(routes.unserved(limit))
         if hopeless and not task.allow_partial:
             raise NoPlanError(hopeless)
-        point = response.points.add(limit=limit_message(limit))
-        if len(hopeless) < len(unserved):
-            late = (each for each in unserved if each.reason is Reason.PAST_LIMIT)
-            point.unserved.extend(unserved_messages(late))
+        point = response.points.add(limit=limit_message(limit), unserved=unserved_messages(late))
+        if late:
+            continue
+        if best and (reason := control.reason_to_stop()):
+            _repeat(point.result, best.result, reason)
             continue
         # Time that one limit leaves unused goes to those after it.
         now, left = time.monotonic(), len(limits) - place
-        refine_seconds = max((refine_until - now) / left, even_share)
+        refine_seconds = max((refine_until - now) / left, even_share) if even_share else 0.0
         settings = dataclasses.replace(task.settings, refine_seconds=refine_seconds)
         share = Control(now + (control.deadline - now) / left, control.stop)
-        goal = Goal(routes, limit, hopeless)
-        start: Ints | None = best[0].arcs if best else None
-        *_, progress = run_stages(goal.problem, settings, share, pool, start)
-        result = goal.response(progress)
-        if best and result.plan.total_cost > best[1]:
-            # Two plans of one price can differ in the last digit of their sums.
-            progress = dataclasses.replace(progress, arcs=best[0].arcs)
-            result = goal.response(progress)
-        point.result.CopyFrom(result)
-        best = progress, result.plan.total_cost
+        best = _solve(Goal(routes, limit, hopeless), settings, share, pool, best)
+        point.result.CopyFrom(best.result)
     return response
+
+
+def _split(
+    unserved: list[UnservedDestination],
+) -> tuple[list[UnservedDestination], list[UnservedDestination]]:
+    """Tell the destinations that a looser limit would serve from those that none would."""
+    late = [each for each in unserved if each.reason is Reason.PAST_LIMIT]
+    return late, [each for each in unserved if each.reason is not Reason.PAST_LIMIT]
+
+
+def _solve(
+    goal: Goal, settings: Settings, control: Control, pool: WorkerPool, before: _Found | None
+) -> _Found:
+    *_, last = run_stages(goal.problem, settings, control, pool, before.arcs if before else None)
+    result = goal.response(last)
+    if before and result.plan.total_cost > before.result.plan.total_cost:
+        # Two plans of one price can differ in the last digit of their sums.
+        return _Found(before.arcs, goal.response(dataclasses.replace(last, arcs=before.arcs)))
+    return _Found(last.arcs, result)
+
+
+def _repeat(result: PlanResponse, tighter: PlanResponse, reason: Stop) -> None:
+    """Give a tighter limit's plan, which still holds, without its bound, which does not."""
+    cost = tighter.plan.total_cost
+    result.CopyFrom(tighter)
+    result.lower_bound = 0.0
+    if cost:
+        result.status, result.gap = plan_pb2.PLAN_STATUS_FEASIBLE, 1.0
+    del result.stages[:]
+    detail = "not run: the plan is that of a tighter limit"
+    result.stages.add(name="edd-a", cost=cost, stop_reason=stop_message(reason), detail=detail)
