@@ -4,7 +4,6 @@ import argparse
 import os
 from typing import TYPE_CHECKING
 
-from edd_agent.cli.terminal import say
 from edd_agent.formats.errors import InputError
 
 if TYPE_CHECKING:
@@ -24,21 +23,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def connect(args: argparse.Namespace, *, solving: bool = True) -> "Planner | Client":
+def connect(args: argparse.Namespace) -> "Planner | Client":
     if args.server is not None:
         return _client(args)
     if args.tls or args.tls_ca or args.tls_cert or args.tls_key or args.tls_server_name:
         raise InputError("the --tls flags need --server")
     from edd_agent.planning.planner import Planner
 
-    if solving:
-        from edd_agent.solvers.warm_up import warm_up
-
-        warm_up(lambda: say("compiling the solvers; this happens once, and takes about 20 s"))
     return Planner()
 
 
 def _client(args: argparse.Namespace) -> "Client":
+    if not args.server.strip():
+        raise InputError("--server is empty; expected HOST:PORT")
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")  # Read on import. Our message says as much.
     from edd_agent.service.client import Client, ConfigError
 

@@ -23,7 +23,7 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("only one of REQUEST and PLAN can come from standard input")
     request = flags.read_request(args)
     plan = load_plan(args.plan, encoding=args.encoding)
-    with backend.connect(args, solving=False) as planner:
+    with backend.connect(args) as planner:
         verdict = planner.evaluate_plan(EvaluatePlanRequest(request=request, plan=plan))
     as_json = args.output == "json"
     show(to_json(verdict, with_defaults=True) if as_json else evaluation_report(request, verdict))

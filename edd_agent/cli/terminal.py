@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable
 
 from edd_agent.formats.errors import InputError, notes
-from edd_agent.model.errors import EddError, InvalidRequestError, NoPlanError
+from edd_agent.model.errors import MAX_VIOLATIONS, EddError, InvalidRequestError, NoPlanError
 from edd_agent.report.text import printable
 
 DONE = 0
@@ -51,7 +51,10 @@ def run_reporting_errors(command: Callable[[], int]) -> int:
         return command()
     except InvalidRequestError as error:
         for fault in error.violations or [error]:
-            say(str(fault))
+            # Evaluations and sweeps wrap the request, but its file has no such key.
+            say(str(fault).removeprefix("request."))
+        if len(error.violations) == MAX_VIOLATIONS:
+            say("there may be more")
         return BAD_INPUT
     except NoPlanError as error:
         say(str(error))

@@ -7,10 +7,13 @@ from collections.abc import Callable
 from concurrent.futures import Future, wait
 from typing import TypeVar
 
+from edd_agent.cli.terminal import say
+
 _T = TypeVar("_T")
 
 _QUIET_SECONDS = 0.3  # A quick call shows nothing.
 _REDRAW_SECONDS = 0.1
+_PATIENCE_SECONDS = 1.0
 
 
 def wait_for(
@@ -35,6 +38,8 @@ def wait_for(
         _watch(result, status, seconds)
     except KeyboardInterrupt:
         stop.set()
+        if not wait([result], _PATIENCE_SECONDS).done:
+            say("finishing; press Ctrl-C again to quit with no result")
     return result.result()
 
 

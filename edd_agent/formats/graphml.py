@@ -6,8 +6,11 @@ from xml.etree.ElementTree import Element
 from edd_agent.formats.errors import InputError
 from edd_agent.formats.graph import Graph
 from edd_agent.formats.records import Record
+from edd_agent.formats.text import MAX_FILE_BYTES
 from edd_agent.formats.tree import MAX_DEPTH, TOO_DEEP
 from edd_agent.model.errors import quoted
+
+_BYTES_PER_VALUE = 16
 
 
 def read_graphml(text: str) -> Graph:
@@ -64,6 +67,9 @@ def _records(
     keys = [key for key in keys if key.get("for", "all") in (kind, "all")]
     names = {key.get("id"): key.get("attr.name") or key.get("id", "") for key in keys}
     defaults = {names[key.get("id")]: text for key in keys if (text := key.findtext("default"))}
+    size = sum(len(name) + len(text) + _BYTES_PER_VALUE for name, text in defaults.items())
+    if size * len(elements) > MAX_FILE_BYTES:
+        raise InputError(f"the defaults of its {kind}s expand to far more than the file holds")
     records = []
     for number, element in enumerate(elements, start=1):
         # yEd keeps a node's name in its drawing.

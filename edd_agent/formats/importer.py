@@ -65,12 +65,14 @@ def _resolve_link_ends(topology: Topology) -> None:
     known = {node.id for node in topology.nodes}
     if not known and not ends:
         raise InputError("the files hold no nodes")
-    for end in (end for end in ends if end not in known):
-        if known:
-            raise InputError(
-                f"a link names {quoted(end)}, which is no node{suggestion(end, known)}"
-            )
+    if known and (stray := next((end for end in ends if end not in known), None)) is not None:
+        hint = suggestion(stray, known)
+        raise InputError(f"a link names {quoted(stray)}, which is no node{hint}")
+    spellings: dict[str, str] = {}
+    for end in () if known else ends:
         topology.nodes.add(id=end)
+        if (other := spellings.setdefault(end.casefold().rstrip("."), end)) != end:
+            notes.warning("%s and %s are taken as two nodes", quoted(other), quoted(end))
 
 
 def _check_rule_labels(topology: Topology) -> None:

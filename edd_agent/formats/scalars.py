@@ -9,7 +9,7 @@ from edd_agent.formats.tree import Tree, described
 
 _DIGITS = r"(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d{1,3})?"
 _NUMBER = re.compile(rf"[+-]?{_DIGITS}")
-_AMOUNT = re.compile(rf"([+-]?{_DIGITS})\s*([a-zµ]*)\s*", re.IGNORECASE)
+_AMOUNT = re.compile(rf"({_DIGITS})\s*([a-zµ]*)\s*", re.IGNORECASE)
 _LONGEST_NUMBER = 400
 _FLAGS = {
     **dict.fromkeys(("true", "yes", "y", "on", "1"), True),
@@ -75,13 +75,14 @@ def as_nanoseconds(value: Tree, bare_unit: str = "") -> int:
     text = value.strip() if _is_short_text(value) else ""
     if _NUMBER.fullmatch(text):
         text += "s" if float(text) == 0 else bare_unit
+    sign, text = -1 if text.startswith("-") else 1, text.removeprefix("-")
     parts = _AMOUNT.findall(text)
     if not parts or _AMOUNT.sub("", text) or any(unit not in _NANOSECONDS for _, unit in parts):
         raise InputError(f"expected a duration such as 2s or 500ms, found {described(value)}")
     nanoseconds = round(sum(Decimal(number) * _NANOSECONDS[unit] for number, unit in parts))
-    if abs(nanoseconds) > _LONGEST_DURATION:
+    if nanoseconds > _LONGEST_DURATION:
         raise InputError(f"{described(value)} is too long a duration")
-    return nanoseconds
+    return sign * nanoseconds
 
 
 def as_bytes(value: Tree) -> int:
@@ -89,7 +90,7 @@ def as_bytes(value: Tree) -> int:
     amount = _AMOUNT.fullmatch(value.strip()) if _is_short_text(value) else None
     if amount and (unit := _BYTES.get(amount[2].lower())):
         size = round(Decimal(amount[1]) * unit)
-        if 0 <= size < 2**63:
+        if size < 2**63:
             return size
     raise InputError(f"expected a size such as 750MB or 2GiB, found {described(value)}")
 

@@ -1,27 +1,28 @@
 """Write messages as JSON or YAML that reads back identically."""
 
 import json
+from functools import cache
+from typing import Any
 
 from google.protobuf.json_format import MessageToDict
 from google.protobuf.message import Message
 
 from edd_agent.formats.tree import Tree
 
-_LABEL_KEYS = ("labels", "matchLabels", "match_labels")
 _NO_WRAPPING = 2**30
 
 
 def to_json(message: Message, *, with_defaults: bool = False) -> str:
     """Return protobuf JSON in ASCII, with one node, link or transfer to a line."""
     tree = MessageToDict(message, always_print_fields_with_no_presence=with_defaults)
-    return _layout(_sort_labels(tree), "") + "\n"
+    return _layout(_in_order(tree, message.DESCRIPTOR), "") + "\n"
 
 
 def to_yaml(message: Message) -> str:
     import yaml
 
     text: str = yaml.dump(
-        _sort_labels(MessageToDict(message, preserving_proto_field_name=True)),
+        _in_order(MessageToDict(message, preserving_proto_field_name=True), message.DESCRIPTOR),
         Dumper=getattr(yaml, "CSafeDumper", yaml.SafeDumper),
         default_flow_style=None,
         sort_keys=False,
@@ -30,14 +31,31 @@ def to_yaml(message: Message) -> str:
     return text
 
 
-def _sort_labels(tree: Tree) -> Tree:
-    """Protobuf's maps come in another order in each process, and output must not."""
-    for key, value in tree.items() if isinstance(tree, dict) else enumerate(tree):
-        if key in _LABEL_KEYS:
-            tree[key] = dict(sorted(value.items()))
-        elif isinstance(value, dict | list):
-            _sort_labels(value)
-    return tree
+def _in_order(tree: Tree, descriptor: Any) -> Tree:
+    """Put fields in the schema's order, and labels in one that every process agrees on."""
+    ordered = {}
+    for key, inner in _keys(descriptor).items():
+        if key not in tree:
+            continue
+        value = tree[key]
+        if inner is None or isinstance(value, str):
+            ordered[key] = value
+        elif isinstance(value, list):
+            ordered[key] = [_in_order(item, inner) for item in value]
+        elif inner.GetOptions().map_entry:
+            ordered[key] = dict(sorted(value.items()))
+        else:
+            ordered[key] = _in_order(value, inner)
+    return ordered
+
+
+@cache
+def _keys(descriptor: Any) -> dict[str, Any]:
+    return {
+        key: field.message_type
+        for field in descriptor.fields
+        for key in (field.name, field.json_name)
+    }
 
 
 def _layout(tree: Tree, indent: str) -> str:

@@ -85,7 +85,8 @@ def sweep_report(sweep: SweepLimitsResponse) -> str:
 
 def progress_line(response: PlanResponse) -> str:
     cost = money(response.plan.total_cost, response.plan.currency)
-    return f"best {cost}, gap {percent(response.gap)}. Ctrl-C takes it."
+    gap = f", gap {percent(response.gap)}" if response.lower_bound else ""
+    return f"best {cost}{gap}; Ctrl-C takes it"
 
 
 def _sections(*sections: str) -> str:
@@ -195,11 +196,15 @@ def _saved_share(response: PlanResponse | EvaluatePlanResponse) -> str:
 
 
 def _short_gap(response: PlanResponse) -> str:
-    return "optimal" if response.status == plan_pb2.PLAN_STATUS_OPTIMAL else percent(response.gap)
+    if response.status == plan_pb2.PLAN_STATUS_OPTIMAL:
+        return "optimal"
+    return percent(response.gap) if response.lower_bound else "unknown"
 
 
 def _gap(response: PlanResponse) -> str:
     if response.status == plan_pb2.PLAN_STATUS_OPTIMAL:
         return "0%: proven optimal"
+    if not response.lower_bound:
+        return "unknown: no lower bound was found"
     bound = money(response.lower_bound, response.plan.currency)
     return f"{percent(response.gap)}: no plan costs less than {bound}"

@@ -1,0 +1,5 @@
+transfers:
+  - {target: no}
+  - {source: no, target: 007}
+  - {source: no, target: d}
+  - {source: 007, target: c, link: {name: radio}}
