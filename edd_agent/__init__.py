@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from edd_agent.planning.limits import RequestLimits
     from edd_agent.planning.planner import Planner, plan
     from edd_agent.service.client import Client
+    from edd_agent.service.statuses import ServiceError
     from edd_agent.v1.latency_pb2 import Latency, Limit
     from edd_agent.v1.plan_pb2 import Plan, PlanStatus, Transfer
     from edd_agent.v1.pricing_pb2 import Pricing
@@ -62,6 +63,7 @@ __all__ = [
     "Pricing",
     "RequestLimits",
     "RequestTooLargeError",
+    "ServiceError",
     "SweepLimitsRequest",
     "SweepLimitsResponse",
     "Topology",
@@ -78,6 +80,7 @@ _NAMES_BY_MODULE = {
     "planning.limits": "RequestLimits",
     "planning.planner": "Planner plan",
     "service.client": "Client",
+    "service.statuses": "ServiceError",
     "v1.latency_pb2": "Latency Limit",
     "v1.plan_pb2": "Plan PlanStatus Transfer",
     "v1.pricing_pb2": "Pricing",

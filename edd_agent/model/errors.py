@@ -22,12 +22,12 @@ class FieldViolation(NamedTuple):
         return f"{self.field}: {self.description}"
 
 
-class Reason(enum.Enum):
-    """The API's `UnservedReason`, under the same names."""
+class Reason(enum.StrEnum):
+    """The API's `UnservedReason`, under the same names. Callers can compare it with plain text."""
 
-    UNAVAILABLE = enum.auto()
-    UNREACHABLE = enum.auto()
-    PAST_LIMIT = enum.auto()
+    UNAVAILABLE = "UNAVAILABLE"
+    UNREACHABLE = "UNREACHABLE"
+    PAST_LIMIT = "PAST_LIMIT"
 
 
 class UnservedDestination(NamedTuple):

@@ -25,7 +25,7 @@ DEFAULT_LIMITS = RequestLimits()
 
 def check_count(field: str, count: int, most: int, things: str) -> None:
     if count > most:
-        raise too_large(field, f"has {count:,} {things}", f"{most:,} {things}")
+        raise too_large(field, f"has {count:,} {things}", f"{most:,}")
 
 
 def check_size(request: PlanRequest, limits: RequestLimits) -> None:

@@ -69,7 +69,7 @@ def expand_rules(
                 blocks.append(block)
         if total > max_links:
             amount = f"brings the topology to {total:,} links"
-            raise too_large(f"topology.link_rules[{place}]", amount, f"{max_links:,} links")
+            raise too_large(f"topology.link_rules[{place}]", amount, f"{max_links:,}")
     return _settle(_multiply(blocks, rules), listed, len(nodes))
 
 
