@@ -21,7 +21,7 @@ const serviceConfig = `{
     "waitForReady": true,
     "retryPolicy": {
       "maxAttempts": 5,
-      "initialBackoff": "0.25s",
+      "initialBackoff": "0.5s",
       "maxBackoff": "2s",
       "backoffMultiplier": 2,
       "retryableStatusCodes": ["UNAVAILABLE", "RESOURCE_EXHAUSTED"]
@@ -40,6 +40,8 @@ func dial(address string) (*grpc.ClientConn, error) {
 		grpc.WithDefaultCallOptions(
 			grpc.MaxCallRecvMsgSize(maxMessageBytes),
 			grpc.MaxCallSendMsgSize(maxMessageBytes),
+			// Otherwise a request above 256 KiB is never retried.
+			grpc.MaxRetryRPCBufferSize(maxMessageBytes),
 		),
 	)
 }

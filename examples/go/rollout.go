@@ -66,8 +66,7 @@ func waves(plan *pb.Plan) (groups [][]*pb.Transfer) {
 }
 
 func describe(response *pb.PlanResponse) {
-	fmt.Printf("plan: %d transfers, cost %g, gap %.1f%%\n",
-		len(response.Plan.Transfers), response.Plan.TotalCost, 100*response.Gap)
+	fmt.Printf("plan: %d transfers, cost %g\n", len(response.Plan.Transfers), response.Plan.TotalCost)
 	for _, unserved := range response.Unserved {
 		fmt.Printf("unserved: %q (%v)\n", unserved.Node, unserved.Reason)
 	}

@@ -1,0 +1,150 @@
+# The agent keeps no state: to serve more calls, add replicas. Ignored under autoscaling.
+replicaCount: 2
+
+# No image is published. Build the Dockerfile, push it to your registry and name it here.
+image:
+  repository: edd-agent
+  # Empty: the chart's appVersion.
+  tag: ""
+  # "sha256:...". It wins over the tag.
+  digest: ""
+  pullPolicy: IfNotPresent
+imagePullSecrets: []
+
+nameOverride: ""
+fullnameOverride: ""
+
+# Flags of `edd-agent serve`. One that is left out keeps the agent's default.
+agent:
+  # After SIGTERM, keep serving this long while the Services stop sending calls here.
+  drainDelaySeconds: 5
+  # Then wait this long for open calls. The pod's grace period is the two together, plus 5 s.
+  shutdownGraceSeconds: 20
+  logLevel: info
+  # These four follow from resources.limits unless they are set.
+  # workers: 1
+  # workerMemory: 2Gi
+  # concurrency: 2
+  # queueSize: 64
+  #
+  # maxNodes: 200000
+  # maxLinks: 2000000
+  # maxRequestSize: 128Mi
+  # maxRefine: 5m
+  # maxConnectionAge: 5m
+extraEnv: []
+
+# The refinement workers share half of the memory limit, and the server has the rest.
+resources:
+  requests:
+    cpu: "1"
+    memory: 1Gi
+  limits:
+    cpu: "2"
+    memory: 4Gi
+
+# Each is both the container's port and the Services'.
+ports:
+  grpc: 50051
+  # /metrics, /healthz and /readyz, always in plain HTTP.
+  metrics: 9090
+
+service:
+  type: ClusterIP
+  annotations: {}
+
+probes:
+  startup:
+    periodSeconds: 1
+    timeoutSeconds: 3
+    failureThreshold: 120
+  readiness:
+    periodSeconds: 5
+    timeoutSeconds: 3
+    failureThreshold: 3
+  liveness:
+    periodSeconds: 10
+    timeoutSeconds: 5
+    failureThreshold: 6
+
+tls:
+  enabled: false
+  # A Secret with tls.crt and tls.key. With certManager, empty means "<full name>-tls".
+  secretName: ""
+  # Require a client certificate.
+  mutual: false
+  # A Secret whose ca.crt signs the clients' certificates. Empty: the server's Secret.
+  clientCaSecretName: ""
+  # A Secret with the client certificate for `helm test`. Empty: the server's Secret.
+  testSecretName: ""
+  certManager:
+    enabled: false
+    issuerRef:
+      name: ""
+      kind: Issuer
+      group: cert-manager.io
+    # Added to the two Services' names.
+    dnsNames: []
+
+autoscaling:
+  enabled: false
+  minReplicas: 2
+  maxReplicas: 10
+  targetCPUUtilizationPercentage: 70
+
+podDisruptionBudget:
+  enabled: false
+  maxUnavailable: 1
+
+# Admits only these peers, and lets the agent open no connection. An empty list admits nobody.
+networkPolicy:
+  enabled: false
+  # May call the gRPC port. Here: every pod in the namespace.
+  clients:
+    - podSelector: {}
+  # May read the metrics port. Here: every pod in the cluster.
+  scrapers:
+    - namespaceSelector: {}
+
+# These two need the Prometheus operator. Give them the labels that your Prometheus selects.
+serviceMonitor:
+  enabled: false
+  interval: 30s
+  labels: {}
+prometheusRule:
+  enabled: false
+  labels: {}
+
+# The dashboard as a ConfigMap, for Grafana's sidecar.
+grafanaDashboard:
+  enabled: false
+  # Empty: the release's namespace.
+  namespace: ""
+  labels:
+    grafana_dashboard: "1"
+  annotations: {}
+
+# These two meet the `restricted` pod security profile.
+podSecurityContext:
+  runAsNonRoot: true
+  runAsUser: 10001
+  runAsGroup: 10001
+  fsGroup: 10001
+  seccompProfile:
+    type: RuntimeDefault
+securityContext:
+  allowPrivilegeEscalation: false
+  readOnlyRootFilesystem: true
+  capabilities:
+    drop: [ALL]
+
+# Its token is never mounted. Empty: the namespace's default account.
+serviceAccountName: ""
+podAnnotations: {}
+podLabels: {}
+priorityClassName: ""
+nodeSelector: {}
+tolerations: []
+affinity: {}
+# A constraint without a labelSelector gets the agent's.
+topologySpreadConstraints: []

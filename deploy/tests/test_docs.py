@@ -1,0 +1,36 @@
+"""The Dockerfile's lint, and the examples in docs/deployment.md."""
+
+import json
+import re
+
+import yaml
+
+from deploy.tests.tools import CHART, ROOT, render, run
+
+GUIDE = (ROOT / "docs/deployment.md").read_text()
+
+
+def examples(language):
+    return re.findall(f"(?s)```{language}\n(.*?)```", GUIDE)
+
+
+def test_hadolint_passes_the_dockerfile():
+    run("hadolint", ROOT / "Dockerfile")
+
+
+def test_the_grpcurl_example_gets_a_plan(plain_agent):
+    (script,) = (each for each in examples("sh") if each.startswith("grpcurl"))
+    output = run("sh", "-ec", script.replace("127.0.0.1:50051", plain_agent.address), cwd=ROOT)
+    assert json.loads(output)["plan"]["totalCost"] == 19
+
+
+def test_the_values_examples_render():
+    assert examples("yaml")
+    for values in examples("yaml"):
+        assert render(yaml.safe_load(values)) != render({})
+
+
+def test_the_guide_names_every_value_and_alert():
+    values = yaml.safe_load((CHART / "values.yaml").read_text())
+    alerts = re.findall(r"alert: (\w+)", (CHART / "files/alerts.yaml").read_text())
+    assert [name for name in (*values, *alerts) if f"`{name}" not in GUIDE] == []

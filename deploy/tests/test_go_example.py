@@ -1,0 +1,135 @@
+import contextlib
+import json
+import os
+import shutil
+import subprocess
+
+import grpc
+import pytest
+from google.protobuf.json_format import MessageToJson
+
+from deploy.tests.tools import ROOT, attempt, run
+from tests.agent_process import AgentProcess, eventually
+from tests.service.requests import hard_request, stalled_upload
+
+EXAMPLE = ROOT / "examples/go"
+GO_DEFAULT_LIMIT = 4 * 2**20
+# Debian's gRPC is older than 1.42, from which retries are on by default.
+RETRYING = {**os.environ, "GRPC_GO_RETRY": "on"}
+
+
+@pytest.fixture(scope="module")
+def program(tmp_path_factory):
+    """Generate the stubs and compile, against Debian's Go libraries."""
+    workspace = tmp_path_factory.mktemp("go")
+    source = shutil.copytree(EXAMPLE, workspace / "src/rollout")
+    go = {"GO111MODULE": "off", "GOPATH": f"{workspace}:/usr/share/gocode", "CGO_ENABLED": "0"}
+    run("./generate.sh", ROOT / "protos", cwd=source)
+    for step in ("vet", "build"):
+        run("go", step, "-trimpath", ".", cwd=source, env=os.environ | go)
+    return source / "rollout"
+
+
+@pytest.fixture
+def small_agent():
+    with AgentProcess("--concurrency", 1, "--queue-size", 0) as agent:
+        yield agent
+
+
+@pytest.fixture
+def large_request(tmp_path):
+    """A request, and a plan, that long ids take past Go's default limit."""
+    ids = [f"{number:04}".ljust(5000, "x") for number in range(1000)]
+    request = {
+        "topology": {"nodes": [{"id": each} for each in ids]},
+        "pricing": {"defaultCloudCost": 1},
+        "destinations": ids,
+    }
+    assert sum(map(len, ids)) > GO_DEFAULT_LIMIT
+    (tmp_path / "large.json").write_text(json.dumps(request))
+    return tmp_path / "large.json"
+
+
+@contextlib.contextmanager
+def occupied(agent):
+    """Take the agent's only place, with a call that is slow to send its request."""
+    before = refusals(agent)
+    channel = grpc.insecure_channel(agent.address)
+    with channel, stalled_upload(channel), stalled_upload(channel):
+        eventually(lambda: refusals(agent) > before)  # So the other one got in.
+        yield
+
+
+def refusals(agent):
+    return agent.metric("edd_calls_total", code="RESOURCE_EXHAUSTED")
+
+
+def test_the_source_is_formatted():
+    assert run("gofmt", "-l", EXAMPLE) == ""
+
+
+def test_it_walks_the_waves(program, plain_agent):
+    assert run(program, "-server", plain_agent.address, cwd=EXAMPLE).splitlines() == [
+        "plan: 5 transfers, cost 19",
+        'wave 0: cloud -> "hub"',
+        'wave 1: "hub" -> "east"',
+        'wave 1: "hub" -> "west"',
+        'wave 2: "east" -> "shop-1"',
+        'wave 2: "west" -> "shop-2"',
+    ]
+
+
+def test_it_replans_from_the_holders_around_a_failed_relay(program, plain_agent):
+    output = run(program, "-server", plain_agent.address, "-fail", "east", cwd=EXAMPLE)
+    assert output.splitlines()[2:] == [
+        'wave 1: "hub" -> "east" failed: the node is down',
+        'wave 1: "hub" -> "west"',
+        "plan: 2 transfers, cost 4",
+        'wave 0: "west" -> "shop-1"',
+        'wave 0: "west" -> "shop-2"',
+    ]
+
+
+def test_it_reports_a_destination_that_the_failure_cuts_off(program, plain_agent):
+    output = run(program, "-server", plain_agent.address, "-fail", "west", cwd=EXAMPLE)
+    assert output.splitlines()[-2:] == [
+        'unserved: "shop-2" (UNSERVED_REASON_UNREACHABLE)',
+        'wave 0: "east" -> "shop-1"',
+    ]
+
+
+def test_the_deadline_cuts_a_long_refinement_short(program, plain_agent, tmp_path):
+    (tmp_path / "request.json").write_text(MessageToJson(hard_request(refine_seconds=200)))
+    output = run(program, "-server", plain_agent.address, "-timeout", "5s", cwd=tmp_path)
+    assert output.startswith("plan: ")
+    assert plain_agent.metric("edd_refinements_total", outcome="deadline") == 1
+
+
+def test_a_refused_large_request_is_retried_and_its_large_plan_is_read(
+    program, small_agent, large_request
+):
+    command = program, "-server", small_agent.address, "-timeout", "1m", "-request", large_request
+    with occupied(small_agent):
+        before = refusals(small_agent)
+        caller = subprocess.Popen(command, env=RETRYING, stdout=subprocess.PIPE, text=True)
+        eventually(lambda: refusals(small_agent) > before)
+    output, _ = caller.communicate(timeout=60)
+    assert caller.returncode == 0
+    assert output.startswith("plan: 1000 transfers, cost 1000\n")
+
+
+def test_it_gives_up_after_five_refusals(program, small_agent):
+    with occupied(small_agent):
+        before = refusals(small_agent)
+        done = attempt(program, "-server", small_agent.address, cwd=EXAMPLE, env=RETRYING)
+        assert refusals(small_agent) - before == 5
+    assert done.returncode == 1
+    assert "ResourceExhausted" in done.stderr
+
+
+def test_a_bad_request_is_not_retried(program, plain_agent, tmp_path):
+    (tmp_path / "request.json").write_text('{"destinations": ["nowhere"]}')
+    done = attempt(program, "-server", plain_agent.address, cwd=tmp_path, env=RETRYING)
+    assert done.returncode == 1
+    assert "InvalidArgument" in done.stderr
+    assert plain_agent.metric("edd_calls_total", code="INVALID_ARGUMENT") == 1

@@ -1,0 +1,84 @@
+"""`deploy/check image`: the image, really built and really run."""
+
+import shutil
+import tempfile
+import time
+from pathlib import Path
+
+import psutil
+import pytest
+from google.protobuf.json_format import MessageToJson
+
+from benchmarks.graphs import paper_request
+from deploy.tests.image import Image
+from deploy.tests.pods import environment
+from deploy.tests.tools import attempt, render, run
+from edd_agent import Algorithm, PlanStatus
+from tests import agent_process
+from tests.service.requests import assert_valid, small_request
+
+SCRIPT = Path(__file__).with_name("plan_without_compiling.py").read_text()
+REQUEST = MessageToJson(paper_request(nodes=200, density=2, ratio=0.6, hops=2, seed=1))
+
+
+@pytest.fixture(scope="module")
+def image():
+    with tempfile.TemporaryDirectory() as folder:  # Gigabytes, which pytest would keep.
+        yield Image(Path(folder))
+
+
+@pytest.fixture
+def container(image, monkeypatch):
+    """The image's default command, on free ports."""
+    words = image.config["Entrypoint"] + image.config["Cmd"]
+    monkeypatch.setattr(agent_process, "SERVE", image.command(*words, **agent_process.FREE_PORTS))
+    began = time.monotonic()
+    with agent_process.AgentProcess() as agent:
+        seconds = time.monotonic() - began
+        processes = [psutil.Process(agent.process.pid), *agent.workers()]
+        cpu_seconds = sum(sum(each.cpu_times()[:2]) for each in processes)
+        print(f"\nReady in {seconds:.1f} s, having used {cpu_seconds:.1f} s of CPU")
+        yield agent
+
+
+def test_it_runs_as_the_charts_user_and_cannot_write(image):
+    user = render({}).agent_pod["spec"]["securityContext"]["runAsUser"]
+    assert int(run(*image.command("id", "-u"))) == user != 0
+    assert "Read-only file system" in attempt(*image.command("touch", "/tmp/file")).stderr
+
+
+def test_it_serves_refines_and_stops_cleanly(container):
+    request = small_request()
+    request.options.algorithm = Algorithm.ALGORITHM_EDD_IP
+    with container.client() as client:
+        response = client.plan(request)
+        assert_valid(client, request, response)
+    assert (response.plan.total_cost, response.status) == (28, PlanStatus.PLAN_STATUS_OPTIMAL)
+    assert container.metric("edd_worker_restarts_total") == 0
+    assert not any("compiling" in entry["event"] for entry in container.logs())
+    container.process.terminate()
+    assert container.process.wait(30) == 0
+
+
+def test_it_has_all_that_helm_test_needs(image, container):
+    (tester,) = render({}).one("Pod")["spec"]["containers"]
+    *shell, script = tester["command"]
+    script = script.replace("edd-agent.edge.svc:50051", container.address)
+    assert "costs 21" in run(*image.command(*shell, script, **environment(tester)))
+
+
+def test_nothing_compiles_here_or_on_another_cpu_model(image):
+    shutil.copy(shutil.which("qemu-x86_64-static"), f"{image.root}/qemu")
+    python = run(*image.command("which", "python")).strip()
+    native, emulated = (
+        run(*image.command(*cpu, python, "-c", SCRIPT), input=REQUEST, timeout=900).split()
+        for cpu in ([], ["/qemu", "-cpu", "Nehalem"])  # It has no AVX.
+    )
+    print(f"\nBuilt on {native[0]}, run on {emulated[0]}")
+    assert native[0] != emulated[0]
+    assert native[1] == emulated[1]
+
+
+def test_that_check_notices_a_cache_made_for_another_cpu(image):
+    command = image.command("python", "-c", SCRIPT, NUMBA_CPU_FEATURES="+avx")
+    assert "a kernel is being compiled" in attempt(*command, input=REQUEST).stderr
