@@ -5,10 +5,15 @@ import os
 from typing import TYPE_CHECKING
 
 from edd_agent.formats.errors import InputError
+from edd_agent.model.errors import quoted
+from edd_agent.planning.limits import RequestLimits
 
 if TYPE_CHECKING:
     from edd_agent.planning.planner import Planner
     from edd_agent.service.client import Client
+
+# An agent's five minutes protect its other callers. Here there are none.
+_OWN_LIMITS = RequestLimits(max_refine_seconds=24 * 3600)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,12 +35,14 @@ def connect(args: argparse.Namespace) -> "Planner | Client":
         raise InputError("the --tls flags need --server")
     from edd_agent.planning.planner import Planner
 
-    return Planner()
+    return Planner(limits=_OWN_LIMITS)
 
 
 def _client(args: argparse.Namespace) -> "Client":
-    if not args.server.strip():
-        raise InputError("--server is empty; expected HOST:PORT")
+    if not args.server.strip() or not args.server.isprintable():
+        raise InputError(f"--server: expected HOST:PORT, found {quoted(args.server)}")
+    if not (args.tls_server_name or "").isprintable():
+        raise InputError(f"--tls-server-name: {quoted(args.tls_server_name)} is not a name")
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")  # Read on import. Our message says as much.
     from edd_agent.service.client import Client, ConfigError
 

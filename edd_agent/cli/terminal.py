@@ -5,6 +5,8 @@ import logging
 import os
 import sys
 from collections.abc import Callable
+from contextlib import suppress
+from typing import TextIO
 
 from edd_agent.formats.errors import InputError, notes
 from edd_agent.model.errors import MAX_VIOLATIONS, EddError, InvalidRequestError, NoPlanError
@@ -24,19 +26,28 @@ def prepare_streams() -> None:
 
 
 def say(message: str) -> None:
-    if sys.stderr:
-        print(f"edd-agent: {printable(message)}", file=sys.stderr, flush=True)
+    with suppress(OSError):
+        _write(sys.stderr, f"edd-agent: {printable(message)}\n")
 
 
 def show(result: str) -> None:
     """Print a command's result. A reader that leaves early, like `head`, is no failure."""
     try:
-        print(result, end="", flush=True)
+        with suppress(BrokenPipeError):
+            _write(sys.stdout, result)
     except OSError as error:
+        raise EddError(f"cannot write to standard output: {error.strerror}") from None
+
+
+def _write(stream: TextIO | None, text: str) -> None:
+    if stream is None:
+        return
+    try:
+        print(text, end="", file=stream, flush=True)
+    except OSError:
         # Python flushes once more at exit, and would complain then.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        if not isinstance(error, BrokenPipeError):
-            raise EddError(f"cannot write to standard output: {error.strerror}") from None
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        raise
 
 
 class _SayNotes(logging.Handler):

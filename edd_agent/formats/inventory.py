@@ -38,7 +38,7 @@ class Inventory:
     _nodes: dict[str, Node] = field(default_factory=dict)
 
     def add(self, file: TextFile) -> None:
-        suffix = PurePath(file.name).suffix.lower()
+        suffix = PurePath(file.name.lower().removesuffix(".gz")).suffix
         opening = first[1] if (first := _FIRST_LINE.search(file.text)) else ""
         if suffix in (".csv", ".tsv"):
             self._add_table(file.text)

@@ -1,8 +1,12 @@
 """The one place where a file's bytes become text."""
 
 import codecs
+import gzip
+import io
 import re
 import sys
+import zlib
+from contextlib import nullcontext
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,8 +23,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_GZIP = b"\x1f\x8b"
 _NOT_TEXT = {
-    b"\x1f\x8b": "is compressed with gzip; unpack it first",
     b"PK\x03\x04": "is a workbook or a zip archive; save the sheet as CSV, or unpack it",
     b"\xd0\xcf\x11\xe0": "is a workbook; save the sheet as CSV",
 }
@@ -59,19 +63,19 @@ def read_text(path: str | Path, encoding: str | None = None) -> TextFile:
 
 
 def _read_bytes(path: str | Path) -> bytes:
+    if path == "-" and (sys.stdin is None or sys.stdin.isatty()):
+        raise InputError("nothing is piped in; name a file, or pipe one to this command")
     try:
-        if path != "-":
-            with Path(path).open("rb") as file:
-                too_large = Path(path).stat().st_size > MAX_FILE_BYTES
-                data = b"" if too_large else file.read(MAX_FILE_BYTES + 1)
-        elif sys.stdin is None or sys.stdin.isatty():
-            raise InputError("nothing is piped in; name a file, or pipe one to this command")
-        else:
-            too_large, data = False, sys.stdin.buffer.read(MAX_FILE_BYTES + 1)
+        with nullcontext(sys.stdin.buffer) if path == "-" else Path(path).open("rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+        if data.startswith(_GZIP) and len(data) <= MAX_FILE_BYTES:
+            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_FILE_BYTES + 1)
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(f"is a damaged gzip file: {error}") from None
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}") from None
-    if too_large or len(data) > MAX_FILE_BYTES:
-        raise InputError(f"is larger than the limit of {MAX_FILE_BYTES // 2**20} MiB")
+    if len(data) > MAX_FILE_BYTES:
+        raise InputError(f"holds more than the limit of {MAX_FILE_BYTES // 2**20} MiB")
     return data
 
 

@@ -144,6 +144,7 @@ def test_the_planners_refusal_exits_with_2(run, where):
         (["plan", PAPER, "--html", EXAMPLES / "absent/page.html"], "folder does not exist"),
         (["plan", PAPER, "--tls"], "need --server"),
         (["plan", PAPER, "--server", ""], "HOST:PORT"),
+        (["plan", PAPER, "--server", "\udcff"], "HOST:PORT"),
         (["plan", PAPER, "--server", "127.0.0.1:0", "--tls-ca", "absent.pem"], "absent.pem"),
         (["sweep", PAPER, "--max-hops", "3-1"], "must rise"),
         (["evaluate", "-", "-"], "only one of"),

@@ -50,7 +50,7 @@ def test_a_code_fence_is_dropped_and_line_numbers_stay(tmp_path):
     [
         (b"", "is empty"),
         (b"\xef\xbb\xbf \r\n", "is empty"),
-        (gzip.compress(b"id"), "gzip"),
+        (gzip.compress(b"id", mtime=0)[:-9], "damaged gzip"),
         (b"PK\x03\x04", "workbook"),
         (b"id\nab\0", "line 2 holds a NUL"),
         ("id\nZürich\n".encode() + "Genève".encode("cp1252"), "line 3 is not UTF-8"),
@@ -67,8 +67,12 @@ def test_missing_files_and_folders_are_named(tmp_path):
     assert "Is a directory" in refusal(read_text, tmp_path)
 
 
-def test_an_oversized_file_is_refused(tmp_path):
-    path = saved(tmp_path, "")
-    with path.open("wb") as file:
-        file.truncate(text.MAX_FILE_BYTES + 1)
-    assert "limit of 256 MiB" in refusal(read_text, path)
+def test_gzip_is_unpacked(tmp_path):
+    assert read_text(saved(tmp_path, gzip.compress(TEXT.encode("utf-16")))).text == TEXT
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_an_oversized_file_is_refused_also_when_packed(tmp_path, monkeypatch, pack):
+    monkeypatch.setattr(text, "MAX_FILE_BYTES", 2**20)
+    assert len(read_text(saved(tmp_path, pack(b"x" * 2**20))).text) == 2**20
+    assert "limit of 1 MiB" in refusal(read_text, saved(tmp_path, pack(b"x" * (2**20 + 1))))
