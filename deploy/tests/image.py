@@ -1,7 +1,6 @@
 """Build the Dockerfile and run the result, with no daemon and no registry. Needs root."""
 
 import json
-import os
 import shutil
 import sys
 import tomllib
@@ -33,18 +32,25 @@ class Image:
         self._make_base()
         self._download_wheels()
         options = "--build-arg", "BASE_IMAGE=localhost/base", "--volume", f"{folder}/wheels:/mnt:ro"
-        self._buildah("build", "--pull-never", "--tag", "edd-agent", *options, ROOT)
+        self._buildah(
+            "build", "--isolation=chroot", "--pull-never", "--tag", "edd-agent", *options, ROOT
+        )
         description = json.loads(self._buildah("inspect", "--type", "image", "edd-agent"))
         self.config = description["OCIv1"]["config"]
         self.root = self._buildah("mount", self._buildah("from", "--pull-never", "edd-agent"))
 
-    def command(self, *words, **variables):
+    def command(self, *words, user=None, **variables):
         """Return a command that runs `words` as the image's user, under a read-only root."""
         environment = [*self.config["Env"], *(f"{k}={v}" for k, v in variables.items())]
         return [
             *("unshare", "--mount", "sh", "-ec", READ_ONLY_ROOT, "sh", self.root),
             *("env", "-i", *environment),
-            *(shutil.which("chroot"), f"--userspec={self.config['User']}", self.root, *words),
+            *(
+                shutil.which("chroot"),
+                f"--userspec={user or self.config['User']}",
+                self.root,
+                *words,
+            ),
         ]
 
     def _make_base(self):
@@ -75,6 +81,5 @@ class Image:
 
     def _buildah(self, *arguments):
         storage = "--root", self._folder / "storage", "--runroot", self._folder / "run"
-        settings = {"STORAGE_DRIVER": "vfs", "BUILDAH_ISOLATION": "chroot"}
-        command = "buildah", *storage, *arguments
-        return run(*command, env=os.environ | settings, timeout=BUILD_SECONDS).strip()
+        command = "buildah", "--storage-driver", "vfs", *storage, *arguments
+        return run(*command, timeout=BUILD_SECONDS).strip()

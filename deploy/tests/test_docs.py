@@ -1,11 +1,12 @@
 """The Dockerfile's lint, and the examples in docs/deployment.md."""
 
-import json
 import re
 
 import yaml
+from google.protobuf.json_format import Parse
 
 from deploy.tests.tools import CHART, ROOT, render, run
+from edd_agent import PlanResponse
 
 GUIDE = (ROOT / "docs/deployment.md").read_text()
 
@@ -21,7 +22,7 @@ def test_hadolint_passes_the_dockerfile():
 def test_the_grpcurl_example_gets_a_plan(plain_agent):
     (script,) = (each for each in examples("sh") if each.startswith("grpcurl"))
     output = run("sh", "-ec", script.replace("127.0.0.1:50051", plain_agent.address), cwd=ROOT)
-    assert json.loads(output)["plan"]["totalCost"] == 19
+    assert Parse(output, PlanResponse()).plan.total_cost == 19
 
 
 def test_the_values_examples_render():

@@ -79,6 +79,10 @@ def test_nothing_compiles_here_or_on_another_cpu_model(image):
     assert native[1] == emulated[1]
 
 
-def test_that_check_notices_a_cache_made_for_another_cpu(image):
+def test_a_user_that_the_platform_assigns_can_read_the_kernels(image):
+    run(*image.command("python", "-c", SCRIPT, user="1000680000:0"), input=REQUEST)
+
+
+def test_the_script_notices_when_the_cache_does_not_fit(image):
     command = image.command("python", "-c", SCRIPT, NUMBA_CPU_FEATURES="+avx")
     assert "a kernel is being compiled" in attempt(*command, input=REQUEST).stderr
