@@ -6,11 +6,12 @@ from collections.abc import Sequence
 
 from edd_agent.report.html.markup import Markup, join, tag
 from edd_agent.report.html.panels import direct_cost, edd_a_cost
-from edd_agent.report.html.wording import number, plain_limit
+from edd_agent.report.html.wording import plain_limit
+from edd_agent.report.text import money
 from edd_agent.v1.service_pb2 import SweepPoint
 
 _NAMES = {"plan": "Plan", "edd-a": "EDD-A", "bound": "Lower bound", "direct": "Direct delivery"}
-_LEAST_LABEL_GAP = 0.075
+_LEAST_LABEL_GAP = 0.045
 
 
 def curve(points: Sequence[SweepPoint], currency: str) -> Markup:
@@ -25,7 +26,7 @@ def curve(points: Sequence[SweepPoint], currency: str) -> Markup:
     marks = []
     for tick in ticks:
         marks.append(tag("line.grid", x2="100%", y1=height(tick), y2=height(tick)))
-        marks.append(tag("text.tick", number(tick), x=-8, y=height(tick), dy=4))
+        marks.append(tag("text.tick", money(tick), x=-8, y=height(tick), dy=4))
     for kind, costs in reversed(series.items()):
         corners = [(f"{places[index]:.3%}", height(cost)) for index, cost in costs.items()]
         for (x1, y1), (x2, y2) in itertools.pairwise(corners):
@@ -34,7 +35,8 @@ def curve(points: Sequence[SweepPoint], currency: str) -> Markup:
         y = height(point.result.plan.total_cost)
         marks.append(tag("g", _dot(point, f"{places[index]:.3%}", y), data_choice=index))
     plot = tag("svg", *marks, _limit_labels(points, places), aria_label="Cost against limit")
-    heading = tag("h2", "Cost against limit", tag("bdi", f" ({currency})" if currency else ""))
+    unit = "ms" if any(plain_limit(point.limit).timed for point in points) else "hops"
+    heading = tag("h2", "Cost", tag("bdi", currency and f" in {currency}"), f" by limit in {unit}")
     key = tag("ul.key", *map(_key_entry, series))
     return tag("section.card", tag("div.heading", heading, key), tag("div.plot", plot), id="curve")
 
@@ -76,13 +78,13 @@ def _ticks(highest: float) -> list[float]:
 
 def _dot(point: SweepPoint, x: str, y: str) -> Markup:
     planned = point.HasField("result")
-    value = number(point.result.plan.total_cost) if planned else "no plan"
+    value = money(point.result.plan.total_cost) if planned else "no plan"
     return join(
         tag("title", f"{plain_limit(point.limit)}: {value}"),
         tag("circle.dot", cx=x, cy=y, r=5)
         if planned
         else tag("text.too-tight", "×", x=x, y=y, dy=6),
-        tag("text.value", value, x=x, y=y, dy=-11),
+        tag("text.value", value, x=x, y=y, dx=2, dy=-11),
         tag("circle.target", cx=x, cy=y, r=14),
     )
 
@@ -91,7 +93,8 @@ def _limit_labels(points: Sequence[SweepPoint], places: Sequence[float]) -> Mark
     labels, last = [], math.inf
     for point, place in zip(reversed(points), reversed(places), strict=True):
         if last - place >= _LEAST_LABEL_GAP:
-            name, last = str(plain_limit(point.limit)), place
+            amount, last = plain_limit(point.limit).amount, place
+            name = f"{amount:,.10g}" if amount < math.inf else "none"
             labels.append(tag("text", name, x=f"{place:.3%}", y="100%", dy=22))
     return join(*labels)
 

@@ -23,8 +23,6 @@ def lay_out(
     `locations` holds latitudes and longitudes. `senders` is as for `schematic`.
     """
     points = np.zeros(len(neighbours), np.complex128)
-    if not len(points):
-        return points
     sites = _sites(_with_neighbours(_project(locations), neighbours))
     if len(sites) < 2:
         sites = {}

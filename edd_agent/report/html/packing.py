@@ -22,7 +22,7 @@ def enclose(points: Mapping[int, complex]) -> Cluster:
     xs, ys = [p.real for p in points.values()], [p.imag for p in points.values()]
     centre = complex(min(xs) + max(xs), min(ys) + max(ys)) / 2
     centred = {node: point - centre for node, point in points.items()}
-    return Cluster(centred, max(map(abs, centred.values())) + 0.6)
+    return Cluster(centred, max(map(abs, centred.values())) + 0.5)
 
 
 def shelve(clusters: Sequence[Cluster]) -> Cluster:
@@ -50,7 +50,7 @@ def gather(clusters: Sequence[Cluster], neighbours: Sequence[Sequence[int]]) -> 
     axis = np.linspace(-reach, reach, 61 + 4 * math.isqrt(len(clusters)))
     spots = (_ASPECT * axis[:, None] + 1j * axis).ravel()
     # Measured on an ellipse, so that the heap comes out as wide as a screen.
-    remoteness = np.hypot(spots.real / _ASPECT, spots.imag * _ASPECT)
+    remoteness = np.hypot(spots.real / _ASPECT, spots.imag)
     clearance = np.full(len(spots), np.inf)
     points: dict[int, complex] = {}
     for cluster in clusters:

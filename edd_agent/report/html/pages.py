@@ -12,10 +12,11 @@ from edd_agent.report.html.curve import curve
 from edd_agent.report.html.markup import Markup, join, tag
 from edd_agent.report.html.panels import plan_cards, stages_card, sweep_card, unserved_card
 from edd_agent.report.html.scene import Scene
-from edd_agent.report.html.wording import counted, plain_limit, size
+from edd_agent.report.html.wording import plain_limit, size
+from edd_agent.report.text import counted
 from edd_agent.v1.service_pb2 import PlanRequest, PlanResponse, SweepLimitsResponse, SweepPoint
 
-_SCRIPTS = ("marks.js", "camera.js", "picture.js", "page.js")
+_SCRIPTS = ("marks.js", "names.js", "camera.js", "picture.js", "page.js")
 
 
 def plan_page(request: PlanRequest, response: PlanResponse) -> str:
@@ -40,7 +41,7 @@ def sweep_page(request: PlanRequest, sweep_response: SweepLimitsResponse) -> str
         for point in points
     ]
     return _page(
-        title=_title("Cost against limit", request),
+        title=_title("Sweep", request),
         subtitle=f"{_summary(request, scene)} · choose a limit to see its plan",
         caption=scene.caption(),
         curve=curve(points, request.pricing.currency),

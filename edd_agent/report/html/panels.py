@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 
 from edd_agent.report.html.markup import Markup, join, tag
-from edd_agent.report.html.wording import counted, number, percent, plain_limit, why_unserved
+from edd_agent.report.html.wording import plain_limit, why_unserved
+from edd_agent.report.text import counted, money, money_column, percent
 from edd_agent.v1.plan_pb2 import PLAN_STATUS_OPTIMAL, Plan, Unserved
 from edd_agent.v1.service_pb2 import PlanResponse, SweepPoint
 
@@ -21,20 +22,20 @@ def direct_cost(response: PlanResponse) -> float | None:
 def plan_cards(response: PlanResponse, heading: str) -> Markup:
     """Show a plan's cost, what it saves, and whom it leaves out."""
     plan = response.plan
-    proof = f"Proven gap {percent(response.gap)}"
     total = _card(
         heading,
-        tag("p.total", number(plan.total_cost), " ", tag("bdi", plan.currency)),
+        tag("p.total", money(plan.total_cost), " ", tag("bdi", plan.currency)),
         tag("p.note", _transfer_counts(plan)),
-        tag("p.proof", "Proven optimal" if response.status == PLAN_STATUS_OPTIMAL else proof),
+        tag("p.proof", _proof(response)),
     )
     return join(total, _comparison(response), unserved_card(response.unserved, "Unserved"))
 
 
 def stages_card(response: PlanResponse) -> Markup:
+    costs = money_column([stage.cost for stage in response.stages])
     rows = [
-        _row(stage.name, number(stage.cost), f"{stage.time.ToNanoseconds() / 1e6:,.1f} ms")
-        for stage in response.stages
+        _row(stage.name, cost, f"{stage.time.ToNanoseconds() / 1e6:,.1f} ms")
+        for stage, cost in zip(response.stages, costs, strict=True)
     ]
     return _card("Stages", _table(("Stage", "Cost", "Time"), rows))
 
@@ -51,15 +52,20 @@ def unserved_card(unserved: Sequence[Unserved], heading: str) -> Markup:
 def sweep_card(points: Sequence[SweepPoint]) -> Markup:
     """List the limits, each with what it saves on the one before. A row selects its plan."""
     rows, before = [], None
-    for index, point in enumerate(points):
+    costs = [point.result.plan.total_cost for point in points]
+    for index, (point, shown) in enumerate(zip(points, money_column(costs), strict=True)):
         cells = ["no plan", "", ""]
         if point.HasField("result"):
-            cost = point.result.plan.total_cost
-            saved = "" if before is None else number(max(before - cost, 0))
-            cells, before = [number(cost), saved, percent(point.result.gap)], cost
-        row = _row(str(plain_limit(point.limit)), *cells, data_choice=index, tabindex=0)
-        rows.append(row)
+            saved = percent(max(1 - costs[index] / before, 0)) if before else ""
+            cells, before = [shown, saved, percent(point.result.gap)], costs[index]
+        rows.append(_row(str(plain_limit(point.limit)), *cells, data_choice=index, tabindex=0))
     return _card("Limits", _table(("Limit", "Cost", "Step saves", "Gap"), rows))
+
+
+def _proof(response: PlanResponse) -> str:
+    if response.status == PLAN_STATUS_OPTIMAL:
+        return "Proven optimal"
+    return f"Proven gap {percent(response.gap)}" if response.lower_bound else "No bound proven"
 
 
 def _transfer_counts(plan: Plan) -> str:
@@ -73,15 +79,15 @@ def _comparison(response: PlanResponse) -> Markup:
 
     def bar(name: str, cost: float, note: str, *parts: tuple[str, float]) -> Markup:
         fills = [tag(f"i.{kind}", style=f"width:{part / longest:.2%}") for kind, part in parts]
-        label = tag("p.row", tag("span", name), tag("b", number(cost)))
+        label = tag("p.row", tag("span", name), tag("b", money(cost)))
         return tag("div.compared", label, tag("div.bar", *fills), note)
 
     def rival(name: str, cost: float) -> Markup:
         return bar(name, cost, tag("p.note", _saving(plan.total_cost, cost)), ("other", cost))
 
     parts = ("cloud", plan.cloud_cost), ("edge", plan.edge_cost)
-    key = [tag("li", tag(f"i.{kind}"), f"{kind} {number(cost)}") for kind, cost in parts]
-    bound = response.lower_bound
+    key = [tag("li", tag(f"i.{kind}"), f"{kind} {money(cost)}") for kind, cost in parts]
+    bound, floor = response.lower_bound, tag("p.note", "No plan costs less")
     return _card(
         "Compared with",
         tag("p.note", "No direct delivery: the cloud cannot feed every destination.")
@@ -89,16 +95,16 @@ def _comparison(response: PlanResponse) -> Markup:
         else rival("Direct delivery", direct),
         "" if edd_a is None else rival("EDD-A", edd_a),
         bar("This plan", plan.total_cost, tag("ul.key", *key), *parts),
-        bar("Lower bound", bound, tag("p.note", "No plan costs less"), ("other", bound)),
+        bar("Lower bound", bound, floor, ("other", bound)) if bound else "",
     )
 
 
 def _saving(cost: float, other: float) -> str:
-    if number(cost) == number(other):
+    if money(cost) == money(other):
         return "This plan costs the same"
     if cost > other:
-        return f"This plan costs {number(cost - other)} more"
-    return f"This plan saves {number(other - cost)} ({percent(1 - cost / other)})"
+        return f"This plan costs {money(cost - other)} more"
+    return f"This plan saves {money(other - cost)} ({percent(1 - cost / other)})"
 
 
 def _card(heading: str, *content: str) -> Markup:

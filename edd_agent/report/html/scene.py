@@ -9,7 +9,8 @@ from edd_agent.model.network import Network
 from edd_agent.model.problem import Ints
 from edd_agent.planning.network import read_network
 from edd_agent.report.html.layout import lay_out, nearest_distances
-from edd_agent.report.html.wording import number, why_unserved
+from edd_agent.report.html.wording import why_unserved
+from edd_agent.report.text import milliseconds, money
 from edd_agent.v1.plan_pb2 import Transfer
 from edd_agent.v1.service_pb2 import PlanRequest, PlanResponse
 
@@ -41,7 +42,10 @@ class Scene:
         if not self._locations:
             sentences = ["No locations are given: each tree is drawn around its source."]
         elif missing:
-            sentences = [f"Drawn by location, but for the {missing:,} without one."]
+            sentences = [
+                f"Drawn by location. Nodes without one ({missing:,}) are set amid their "
+                "neighbours, or else on the right."
+            ]
         else:
             sentences = ["Drawn by location."]
         if self._link_count > len(self._links):
@@ -69,10 +73,14 @@ class Scene:
         reasons = {numbers[entry.node]: why_unserved(entry) for entry in response.unserved}
         sources = {node: node for node in [*received, *senders.values()]}
         points = lay_out(self._locations, self._neighbours(senders), sources | senders)
+        room = np.maximum(nearest_distances(points), 1e-8)
+        spacing = float(np.median(room))
         return {
             "x": points.real.round(8).tolist(),
             "y": points.imag.round(8).tolist(),
-            "spacing": max(float(np.median(nearest_distances(points))), 1e-6) if nodes else 1.0,
+            "spacing": spacing,
+            # Marks grow with the room around them, but never shrink far below the usual size.
+            "room": np.maximum(room, spacing / 2).round(8).tolist(),
             "role": [
                 "unserved" if node in reasons else _role(self.network, node, received.get(node))
                 for node in nodes
@@ -94,7 +102,7 @@ def _linked_pairs(network: Network) -> Ints:
     """Return each linked pair of distinct nodes once, as a row."""
     low = np.minimum(network.links.source, network.links.target)
     high = np.maximum(network.links.source, network.links.target)
-    base = max(len(network.ids), 1)
+    base = len(network.ids)
     keys = np.sort((low * base + high)[low != high])
     return np.column_stack(np.divmod(keys[np.diff(keys, prepend=-1) > 0], base))
 
@@ -116,8 +124,8 @@ def _facts(transfer: Transfer, currency: str) -> list[str]:
     return [
         "" if transfer.source else "the cloud",
         transfer.link.name,
-        f"{number(transfer.cost)} {currency}".strip(),
+        money(transfer.cost, currency),
         str(transfer.hops),
-        f"{round(transfer.arrival_ms, 3):,.15g} ms" if transfer.arrival_ms else "",
+        milliseconds(transfer.arrival_ms) if transfer.arrival_ms else "",
         str(transfer.wave),
     ]

@@ -39,22 +39,24 @@ def _islands(nodes: Sequence[int], neighbours: Neighbours) -> Iterator[list[int]
 def _spanning_forest(
     island: list[int], neighbours: Neighbours, senders: dict[int, int]
 ) -> tuple[list[int], dict[int, list[int]]]:
-    """Return the plan's trees, with each unused node hung from the nearest one."""
+    """Return the plan's trees, with each unused node hung from the nearest, high up."""
     inside = set(island)
-    reached = [node for node in island if node in senders] or island[:1]
+    used = [node for node in island if node in senders] or island[:1]
     roots, children = [], defaultdict(list)
-    for node in reached:
+    for node in used:
         sender = senders.get(node, node)
         if sender != node and sender in inside:
             children[sender].append(node)
         else:
             roots.append(node)
-    unused = inside.difference(reached)
-    for node in reached:
+    unused, queue = inside.difference(used), list(roots)
+    for node in queue:
+        queue += children[node]
+    for node in queue:
         found = sorted(unused.intersection(neighbours[node]))
         unused.difference_update(found)
         children[node] += found
-        reached += found
+        queue += found
     return roots, children
 
 
@@ -67,8 +69,9 @@ def _fan_out(root: int, children: dict[int, list[int]]) -> Cluster:
     for level in reversed(levels):
         leaves.update({node: sum(leaves[c] for c in children[node]) or 1 for node in level})
     turn = math.tau / leaves[root]
-    # The outer ring is long enough for the fullest level.
-    step = max(1.0, 0.8 * max(map(len, levels)) / math.tau / max(len(levels) - 1, 1))
+    # Rings are far enough apart for the most crowded one to hold its nodes.
+    crowding = max(len(level) / math.tau / max(depth, 1) for depth, level in enumerate(levels))
+    step = max(1.0, 0.8 * crowding)
     first_leaf, points = {root: 0}, {}
     for depth, level in enumerate(levels):
         for node in level:

@@ -10,8 +10,8 @@ class Camera {
     this.width = width;
     this.height = height;
     const fill = (pixels, span) => Math.max(pixels, 1) / Math.max(span, 1e-3);
-    const marginX = plan.x.length <= 200 ? 110 : 50; // Room for the names, where they are shown.
-    const filled = Math.min(fill(width - marginX, this.span.x), fill(height - 56, this.span.y));
+    const marginX = plan.x.length <= MOST_NAMED ? 110 : 50; // Room for the names, where they are shown.
+    const filled = Math.min(fill(width - marginX, this.span.x), fill(height - 64, this.span.y));
     this.fitScale = Math.min(filled, 160 / plan.spacing);
     if (!this.zoom) this.fit();
   }

@@ -102,7 +102,7 @@ function find(text) {
   const next = (matches.indexOf(focus) + 1) % matches.length;
   byId("found").textContent = matches.length ? `${next + 1} of ${matches.length}` : part && "No such node";
   if (!matches.length) return focusOn(null);
-  camera.zoomBy(Math.max(40 / (plan.spacing * camera.scale), 1));
+  camera.zoomBy(Math.max(40 / (plan.room[matches[next]] * camera.scale), 1));
   camera.lookAt(plan.x[matches[next]], plan.y[matches[next]]);
   return focusOn(matches[next]);
 }

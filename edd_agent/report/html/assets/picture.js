@@ -1,12 +1,6 @@
 // Paints one plan over the topology. A canvas stays quick at sizes where SVG would not.
 
-const MOST_NAMED = 200;
-
-const shorten = (text, most) => {
-  const letters = [...text];
-  if (letters.length <= most) return text;
-  return `${letters.slice(0, most / 2).join("")}…${letters.slice(1 - most / 2).join("")}`;
-};
+const markRadius = (room) => clamp(1.15 * Math.sqrt(room) - 0.7, 1, 7.5);
 
 class Picture {
   constructor(canvas, scene, camera) {
@@ -20,18 +14,19 @@ class Picture {
     this.colours = readColours();
     this.x = plan.x.map((x) => camera.screenX(x));
     this.y = plan.y.map((y) => camera.screenY(y));
-    this.radius = clamp(1.05 * Math.sqrt(plan.spacing * camera.scale) - 0.6, 1, 7.5);
+    this.radius = plan.room.map((room) => markRadius(room * camera.scale));
     const visible = [...plan.x.keys()].filter((node) => this.crosses(node, node));
-    this.paintLinks();
-    this.paintTransfers(plan.x.keys(), this.colours.transfer, clamp(this.radius / 3.6, 0.7, 1.8));
+    const lineWidth = clamp(markRadius(plan.spacing * camera.scale) / 3.4, 0.9, 1.8);
+    this.paintLinks(lineWidth / 3.4);
+    this.paintTransfers(plan.x.keys(), this.colours.transfer, lineWidth);
     this.paintNodes(visible);
     if (focus !== null) this.paintRoute(focus);
-    if (visible.length <= MOST_NAMED) this.paintNames(visible);
+    if (visible.length <= MOST_NAMED) paintNames(this, visible);
   }
 
   // The node at a screen point, or null.
   nodeAt(x, y) {
-    let [best, least] = [null, (this.radius + 7) ** 2];
+    let [best, least] = [null, 14 ** 2];
     this.x.forEach((nodeX, node) => {
       const distance = (nodeX - x) ** 2 + (this.y[node] - y) ** 2;
       if (distance < least) [best, least] = [node, distance];
@@ -46,12 +41,12 @@ class Picture {
   }
 
   // The more ink the links would take, the fainter they are, so that the plan always stands out.
-  paintLinks() {
+  paintLinks(strongest) {
     const { pen, x, y, camera } = this;
     const shown = this.scene.links.filter(([a, b]) => this.crosses(a, b));
     const length = ([a, b]) => Math.min(Math.hypot(x[a] - x[b], y[a] - y[b]), camera.width);
     const cover = shown.reduce((sum, link) => sum + length(link), 0) / (camera.width * camera.height);
-    pen.globalAlpha = clamp(0.035 / cover, 0.012, 0.5);
+    pen.globalAlpha = clamp(0.022 / cover, 0.008, strongest);
     pen.strokeStyle = this.colours.link;
     for (const [a, b] of shown) drawLine(pen, x[a], y[a], x[b], y[b]);
     pen.globalAlpha = 1;
@@ -64,7 +59,7 @@ class Picture {
     for (const target of targets) {
       const sender = this.plan.sender[target];
       if (sender !== null && this.crosses(sender, target)) {
-        drawArrow(pen, x[sender], y[sender], x[target], y[target], this.radius + 0.5);
+        drawArrow(pen, x[sender], y[sender], x[target], y[target], this.radius[target] + 0.5);
       }
     }
   }
@@ -73,7 +68,7 @@ class Picture {
     for (const [name, role] of Object.entries(ROLES)) {
       for (const node of nodes) {
         if (this.plan.role[node] === name) {
-          drawNode(this.pen, this.colours, role, this.x[node], this.y[node], this.radius);
+          drawNode(this.pen, this.colours, role, this.x[node], this.y[node], this.radius[node]);
         }
       }
     }
@@ -99,32 +94,7 @@ class Picture {
     pen.strokeStyle = colours.text;
     pen.lineWidth = 1.5;
     pen.beginPath();
-    circle(pen, x[focus], y[focus], 1.6 * this.radius + 3);
+    circle(pen, x[focus], y[focus], 1.6 * this.radius[focus] + 3);
     pen.stroke();
-  }
-
-  // Names the most notable nodes first, each on the first side where it covers nothing.
-  paintNames(nodes) {
-    const { pen, x, y, radius, camera } = this;
-    pen.font = `11px ${getComputedStyle(this.canvas).fontFamily}`;
-    pen.textBaseline = "middle";
-    pen.fillStyle = this.colours.text;
-    pen.strokeStyle = this.colours.card;
-    pen.lineWidth = 3;
-    const taken = nodes.map((node) => [x[node] - radius, y[node] - radius, 2 * radius, 2 * radius]);
-    const isFree = ([left, top, width, height]) =>
-      left >= 0 && top >= 0 && left + width <= camera.width && top + height <= camera.height &&
-      taken.every(([l, t, w, h]) => left >= l + w || l >= left + width || top >= t + h || t >= top + height);
-    const rank = (node) => Object.keys(ROLES).indexOf(this.plan.role[node]);
-    for (const node of [...nodes].sort((a, b) => rank(b) - rank(a))) {
-      const name = shorten(this.scene.ids[node], 24);
-      const [width, gap] = [pen.measureText(name).width + 4, 1.4 * radius + 1];
-      const sides = [[-width / 2, gap], [-width / 2, -gap - 13], [gap, -6], [-gap - width, -6]];
-      const box = sides.map(([dx, dy]) => [x[node] + dx, y[node] + dy, width, 13]).find(isFree);
-      if (!box) continue;
-      taken.push(box);
-      pen.strokeText(name, box[0] + 2, box[1] + 7);
-      pen.fillText(name, box[0] + 2, box[1] + 7);
-    }
   }
 }

@@ -1,0 +1,34 @@
+"""Remake the README's picture from examples/city.yaml: python -m scripts.draw_city."""
+
+import io
+import sys
+from pathlib import Path
+
+from PIL import Image
+
+from edd_agent.formats.request_file import load_request
+from edd_agent.planning.planner import Planner
+from edd_agent.report.html import plan_page
+from scripts.browser import NOT_FOUND, chromium, find_chromium, wait_for_paint
+
+_ROOT = Path(__file__).resolve().parent.parent
+
+
+def main(target: Path = _ROOT / "docs/images/city-plan.png") -> None:
+    executable = find_chromium() or sys.exit(NOT_FOUND)
+    request = load_request(_ROOT / "examples/city.yaml")
+    with Planner() as planner:
+        html = plan_page(request, planner.plan(request))
+    with chromium(executable) as browser:
+        page = browser.new_page(viewport={"width": 1200, "height": 760}, device_scale_factor=1.5)
+        page.set_content(html)
+        wait_for_paint(page)
+        screenshot = Image.open(io.BytesIO(page.screenshot()))
+    # A palette makes the file a third of the size.
+    screenshot.convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE).save(
+        target, optimize=True
+    )
+
+
+if __name__ == "__main__":
+    main()
