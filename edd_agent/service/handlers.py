@@ -163,17 +163,16 @@ class PlannerHandlers:
         deadline = _planning_deadline(call.context.time_remaining(), size)
 
         def run() -> Result:
-            try:
-                return work(request, deadline and max(0.0, deadline - time.monotonic()))
-            finally:
-                if size > _LARGE_REQUEST:
-                    release_free_memory()
+            return work(request, deadline and max(0.0, deadline - time.monotonic()))
 
         def leave(planning: asyncio.Future[Result]) -> None:
             self._admission.leave(ticket)
             planning.exception()  # Marks it as seen, in case the caller has gone.
+            if size > _LARGE_REQUEST:
+                loop.call_later(1, release_free_memory)  # By then the reply has gone too.
 
-        planning = asyncio.get_running_loop().run_in_executor(self._threads, run)
+        loop = asyncio.get_running_loop()
+        planning = loop.run_in_executor(self._threads, run)
         planning.add_done_callback(leave)
         return planning
 

@@ -51,6 +51,9 @@ def _options(config: ServerConfig) -> list[tuple[str, int]]:
         "grpc.max_receive_message_length": 2 * config.max_request_size,
         "grpc.max_connection_age_ms": int(config.max_connection_age * 1000) or _LARGEST_OPTION,
         "grpc.max_connection_age_grace_ms": _LARGEST_OPTION,  # Calls in flight are never cut.
+        # Past these gRPC cancels a burst of calls, where we would refuse them with a reason.
+        "grpc.server.max_pending_requests": 20_000,
+        "grpc.server.max_pending_requests_hard_limit": 20_000,
         "grpc.keepalive_time_ms": KEEPALIVE_MS,  # A vanished caller frees its worker.
         "grpc.keepalive_permit_without_calls": 1,
         "grpc.http2.min_ping_interval_without_data_ms": 5_000,

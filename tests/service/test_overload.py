@@ -65,6 +65,11 @@ def test_a_full_queue_refuses_while_health_and_probes_answer(agent, channel, stu
     assert waiting.result().plan.total_cost == 28
 
 
+def test_every_call_of_a_burst_gets_a_plan_or_a_refusal(stub):
+    calls = [stub.Plan.future(small_request()) for _ in range(2500)]
+    assert {call.code().name for call in calls} == {"OK", "RESOURCE_EXHAUSTED"}
+
+
 def test_a_queued_call_is_refused_before_its_deadline_or_can_leave(agent, stub):
     with saturated(agent, stub):
         hurried = stub.Plan.future(small_request(), timeout=1)
