@@ -1,7 +1,7 @@
 """The paper's Table 2."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 
 class Setting(NamedTuple):
@@ -26,8 +26,8 @@ class Subset(NamedTuple):
         return self.name.startswith("1.")
 
 
-def _vary(name: str, base: Setting, field: str, values: Sequence[float]) -> Subset:
-    return Subset(name, field, [Setting(**base._asdict() | {field: value}) for value in values])
+def _vary(name: str, base: Setting, field: str, values: Sequence[Any]) -> Subset:
+    return Subset(name, field, [base._replace(**{field: value}) for value in values])
 
 
 _SMALL, _LARGE = Setting(nodes=20, density=1.0), Setting(nodes=200, density=2.0)

@@ -16,6 +16,7 @@ from edd_agent.v1.service_pb2 import PlanRequest, PlanResponse
 
 # More links than this are a grey wash that only slows the page.
 _MOST_LINKS = 20_000
+_MOST_LINKS_LAID_OUT = 200_000
 _FACT_NAMES = ("From", "Link", "Cost", "Hops", "Arrives", "Wave")
 
 
@@ -28,8 +29,8 @@ class Scene:
         pairs = _linked_pairs(self.network)
         self._link_count = len(pairs)
         if len(pairs) > _MOST_LINKS:
-            pairs = np.random.default_rng(0).choice(pairs, _MOST_LINKS, replace=False)
-        self._links: list[list[int]] = pairs.tolist()
+            pairs = pairs[np.random.default_rng(0).permutation(len(pairs))]
+        self._links: list[list[int]] = pairs[:_MOST_LINKS_LAID_OUT].tolist()
         self._locations = {
             index: (node.location.latitude, node.location.longitude)
             for index, node in enumerate(self._nodes)
@@ -48,7 +49,7 @@ class Scene:
             ]
         else:
             sentences = ["Drawn by location."]
-        if self._link_count > len(self._links):
+        if self._link_count > _MOST_LINKS:
             sentences.append(f"Every transfer is drawn, over a sample of {_MOST_LINKS:,} links.")
         return " ".join([*sentences, "Scroll to zoom, drag to pan, point at a node for its route."])
 
@@ -59,7 +60,7 @@ class Scene:
             "ids": self.network.ids,
             "labels": {i: sorted(n.labels.items()) for i, n in enumerate(self._nodes) if n.labels},
             "notes": dict.fromkeys(sorted(unlocated), "no location") if self._locations else {},
-            "links": self._links,
+            "links": self._links[:_MOST_LINKS],
             "linkCount": self._link_count,
             "factNames": _FACT_NAMES,
             "plans": [self._plan(response) for response in responses],
@@ -79,8 +80,8 @@ class Scene:
             "x": points.real.round(8).tolist(),
             "y": points.imag.round(8).tolist(),
             "spacing": spacing,
-            # Marks grow with the room around them, but never shrink far below the usual size.
-            "room": np.maximum(room, spacing / 2).round(8).tolist(),
+            # Marks grow with the room around them, but stay near the usual size.
+            "room": np.maximum(np.sqrt(room * spacing), 0.8 * spacing).round(8).tolist(),
             "role": [
                 "unserved" if node in reasons else _role(self.network, node, received.get(node))
                 for node in nodes
