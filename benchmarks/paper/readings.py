@@ -2,9 +2,9 @@
 
 import argparse
 import random
-import statistics
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from statistics import fmean, pstdev
 
 import networkx as nx
 
@@ -20,9 +20,9 @@ from benchmarks.paper.baselines import (
     pruned,
     steiner_tree,
 )
-from benchmarks.paper.experiment import make_request, mean_cost
+from benchmarks.paper.experiment import make_request
 from benchmarks.paper.methods import BASELINES, Baseline, run, run_baseline
-from benchmarks.paper.sets import Setting
+from benchmarks.paper.sets import SUBSETS, Setting
 from benchmarks.paper.summary import ENDS_HEADINGS, table
 from edd_agent.planning.planner import Planner
 from edd_agent.v1.service_pb2 import PlanRequest
@@ -107,51 +107,71 @@ GRAPHS: dict[str, Callable[[Setting, int], PlanRequest]] = {
     "ours": make_request,
     "from a uniform random tree": partial(_grown_from, nx.random_labeled_tree),
     "from a path": partial(_grown_from, lambda nodes, seed: nx.path_graph(nodes)),
-    "limit of 1 hop": lambda setting, seed: make_request(setting._replace(hops=1), seed),
+    "one hop fewer": lambda one, seed: make_request(one._replace(hops=one.hops - 1), seed),
 }
 
 
-def _paper_row(method: str) -> list[str]:
-    return [method, "**the paper**", *(f"{c:,.1f}" if c else "–" for c in published.COSTS[method])]
+_SET_1 = [setting for subset in SUBSETS if subset.small for setting in subset.settings]
+
+Costs = dict[Setting, list[float]]
 
 
-def _baseline_rows(planner: Planner, repeats: int) -> list[list[str]]:
-    requests = [[make_request(end, seed) for seed in range(repeats)] for end in published.ENDS]
-    rows = []
+def _costs(planner: Planner, method: str | Baseline, graph: str, repeats: int) -> Costs:
+    """Run a method on Set 1 and on the ends of Set 2.1."""
+
+    def cost(request: PlanRequest, seed: int) -> float:
+        if isinstance(method, str):
+            return run(planner, method, request, seed, refine=0).cost
+        return run_baseline(planner, method, request, seed).cost
+
+    return {
+        setting: [cost(GRAPHS[graph](setting, seed), seed) for seed in range(repeats)]
+        for setting in {*_SET_1, *published.ENDS}
+    }
+
+
+def _cells(costs: Costs) -> list[str]:
+    return [f"{fmean(costs[end]):,.1f} ± {pstdev(costs[end]):.0f}" for end in published.ENDS]
+
+
+def _advantage(costs: Costs, rival: Costs) -> str:
+    ours, theirs = (sum(sum(each[setting]) for setting in _SET_1) for each in (costs, rival))
+    return f"{1 - ours / theirs:.2%}"
+
+
+def _paper_cells(method: str) -> list[str]:
+    costs = (f"{cost:,.1f}" if cost else "–" for cost in published.COSTS[method])
+    return [method, "**the paper**", *costs]
+
+
+def _baseline_rows(planner: Planner, repeats: int) -> Iterator[list[str]]:
+    edd_a = _costs(planner, "EDD-A", "ours", repeats)
     for method, others in READINGS.items():
-        rows.append(_paper_row(method))
+        yield [*_paper_cells(method), f"{published.ADVANTAGES['1', 'EDD-A', method]}%"]
         for name, reading in {"ours": BASELINES[method], **others}.items():
-            means = [
-                mean_cost(run_baseline(planner, reading, one, i) for i, one in enumerate(batch))
-                for batch in requests
-            ]
-            rows.append([method, name, *(f"{mean:,.1f}" for mean in means)])
-    return rows
+            costs = _costs(planner, reading, "ours", repeats)
+            yield [method, name, *_cells(costs), _advantage(edd_a, costs)]
 
 
-def _graph_rows(planner: Planner, repeats: int) -> list[list[str]]:
-    rows = []
-    for method, published_as in ("AUTO", "EDD-IP"), ("EDD-A", "EDD-A"):
-        rows.append(_paper_row(published_as))
-        for name, draw in GRAPHS.items():
-            costs = [
-                [run(planner, method, draw(end, seed), seed, 0).cost for seed in range(repeats)]
-                for end in published.ENDS
-            ]
-            cells = (f"{statistics.fmean(c):,.1f} ± {statistics.pstdev(c):.0f}" for c in costs)
-            rows.append([method, name, *cells])
-    return rows
+def _graph_rows(planner: Planner, repeats: int) -> Iterator[list[str]]:
+    yield [*_paper_cells("EDD-A"), ""]
+    yield [*_paper_cells("EDD-IP"), f"{published.ADVANTAGES['1', 'EDD-IP', 'EDD-A']}%"]
+    for graph in GRAPHS:
+        edd_a, auto = (_costs(planner, method, graph, repeats) for method in ("EDD-A", "AUTO"))
+        yield ["EDD-A", graph, *_cells(edd_a), ""]
+        yield ["AUTO", graph, *_cells(auto), _advantage(auto, edd_a)]
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser("python -m benchmarks.paper.readings", description=__doc__)
-    parser.add_argument("--repeats", type=count, default=100, help="graphs per size (default 100)")
+    parser.add_argument("--repeats", type=count, default=100, help="per setting (default 100)")
     repeats = parser.parse_args(arguments).repeats
+    print("Mean cost ± one graph's standard deviation.", end="\n\n", flush=True)
     with Planner() as planner:
-        print("Mean cost under each reading of the baselines:\n")
-        print(table(["Method", "Reading", *ENDS_HEADINGS], _baseline_rows(planner, repeats)))
-        print("\nMean cost ± one graph's standard deviation, under each reading of the graph:\n")
-        print(table(["Method", "Graph", *ENDS_HEADINGS], _graph_rows(planner, repeats)))
+        headings = ["Method", "Reading", *ENDS_HEADINGS, "EDD-A is cheaper in Set 1 by"]
+        print(table(headings, _baseline_rows(planner, repeats)), end="\n\n", flush=True)
+        headings = ["Method", "Graph", *ENDS_HEADINGS, "Cheaper than EDD-A in Set 1 by"]
+        print(table(headings, _graph_rows(planner, repeats)))
 
 
 if __name__ == "__main__":
