@@ -49,10 +49,10 @@ class Control:
     deadline: float = math.inf
     stop: threading.Event = field(default_factory=threading.Event)
 
-    def reason_to_stop(self) -> Stop | None:
+    def reason_to_stop(self, seconds_needed: float = 0.0) -> Stop | None:
         if self.stop.is_set():
             return Stop.INTERRUPTED
-        return Stop.DEADLINE if time.monotonic() >= self.deadline else None
+        return Stop.DEADLINE if time.monotonic() + seconds_needed >= self.deadline else None
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,28 @@
-"""Run the solvers in order, and report each better plan."""
+"""Run the solvers in order, and report each cheaper plan."""
 
+import contextlib
 import time
 from collections.abc import Iterator
 
+import numpy as np
+
 from edd_agent.model.problem import Ints, Problem
-from edd_agent.planning.progress import Control, Progress, Settings, StageReport, Stop
+from edd_agent.planning.jobs import Ended
+from edd_agent.planning.progress import Control, Method, Progress, Settings, StageReport, Stop
+from edd_agent.planning.refinement import refine
 from edd_agent.planning.workers import WorkerPool
+from edd_agent.solvers.chance import make_dice
 from edd_agent.solvers.edd_a import edd_a
+from edd_agent.solvers.guidance import Guidance
+from edd_agent.solvers.improvement import fast_effort, improve
+from edd_agent.solvers.incumbent import ROUNDING, Incumbent, cheapest_feeds
+from edd_agent.solvers.merge import merged
+from edd_agent.solvers.shrink import shrunk
 from edd_agent.solvers.trees import arcs_of, cost_of, parents_of
+
+_BOUND_SHARE = 0.4
+# Some steps cannot pause. None is begun unless there is this much time for each arc.
+_LONGEST_STEP_SECONDS_PER_ARC = 1e-6
 
 
 def run_stages(
@@ -17,10 +32,125 @@ def run_stages(
     pool: WorkerPool,
     start: Ints | None = None,
 ) -> Iterator[Progress]:
+    """Yield EDD-A's plan at once, then each cheaper one. The last item is final.
+
+    Every wanted node must be reachable in time. No plan costs more than the arcs in `start`.
+    """
     began = time.monotonic()
     parents = edd_a(problem)
-    if start is not None and problem.cost[start].sum() < cost_of(problem, parents):
-        parents = parents_of(problem, start)
-    cost = cost_of(problem, parents)
-    stage = StageReport("edd-a", cost, 0.0, time.monotonic() - began, Stop.COMPLETED)
-    yield Progress(arcs_of(parents), cost, 0.0, cost == 0, (stage,))
+    if start is not None:
+        parents = merged(problem, parents, parents_of(problem, start))
+    arcs, cost = arcs_of(parents), cost_of(problem, parents)
+    bound = float(cheapest_feeds(problem).sum())
+    optimal = bound >= cost * (1 - ROUNDING)
+    bound, stop = (cost, Stop.OPTIMAL) if optimal else (bound, Stop.COMPLETED)
+    first = Progress(
+        arcs, cost, bound, optimal, (StageReport("edd-a", cost, bound, _since(began), stop),)
+    )
+    yield first
+    if settings.method is not Method.EDD_A and not optimal:
+        yield from _Run(problem, first, settings, control, began).stages(pool)
+
+
+class _Run:
+    """The stages after EDD-A, which work on the shrunk problem."""
+
+    def __init__(
+        self, problem: Problem, first: Progress, settings: Settings, control: Control, began: float
+    ) -> None:
+        self._problem, self._settings, self._control = problem, settings, control
+        self._timeout_at = began + settings.refine_seconds
+        self._reported, self._reports = first, first.stages
+        self._stage_began = time.monotonic()
+        self._work_done = 0
+
+    def stages(self, pool: WorkerPool) -> Iterator[Progress]:
+        first, refining = self._reported, self._settings.refine_seconds > 0
+        auto = self._settings.method is Method.AUTO
+        if stop := self._reason_to_stop_fast():
+            name = "bound" if auto else "edd-ip"
+            skipped = StageReport(name, first.cost, first.lower_bound, 0.0, stop)
+            yield Progress(
+                first.arcs, first.cost, first.lower_bound, False, (*first.stages, skipped)
+            )
+            return
+        small = shrunk(self._problem, first.arcs)
+        self._best = Incumbent(
+            small, parents_of(small, np.flatnonzero(np.isin(small.origin, first.arcs)))
+        )
+        stop = self._fast_path() if auto else Stop.COMPLETED
+        if refining and stop is Stop.COMPLETED:
+            yield from self._if_cheaper(self._reports)
+            yield from self._refine("refine" if auto else "edd-ip", pool)
+        yield self._progress(self._reports)
+
+    def _fast_path(self) -> Stop:
+        effort, guidance = fast_effort(self._problem), Guidance(self._best)
+        stop = self._run("bound", guidance.find(int(_BOUND_SHARE * effort)))
+        if stop is not Stop.COMPLETED:
+            return stop
+        left = max(effort - self._work_done, int(_BOUND_SHARE * effort))
+        return self._run(
+            "improve", improve(self._best, guidance, left, make_dice(self._settings.seed))
+        )
+
+    def _run(self, name: str, solving: Iterator[int]) -> Stop:
+        while not (stop := self._goal_met() or self._reason_to_stop_fast()):
+            work = next(solving, None)
+            if work is None:
+                stop = self._goal_met() or Stop.COMPLETED
+                break
+            self._work_done += work
+        self._end_stage(name, Ended(stop))
+        return stop
+
+    def _refine(self, name: str, pool: WorkerPool) -> Iterator[Progress]:
+        stop, ended = self._goal_met(), None
+        if not stop:
+            waiting_since = time.monotonic()
+            pool.start(self._control)  # A pool's very first start is not the request's doing.
+            timeout_at = self._timeout_at + _since(waiting_since)
+            replies = refine(self._best, self._settings, self._control, pool, timeout_at)
+            with contextlib.closing(replies):
+                for ended in replies:
+                    stop = self._goal_met() or (None if ended else self._control.reason_to_stop())
+                    if stop or ended:
+                        break
+                    running = self._report(name, Ended(Stop.UNSPECIFIED))
+                    yield from self._if_cheaper((*self._reports, running))
+        self._end_stage(name, Ended(stop) if stop else ended or Ended(Stop.TIMEOUT))
+
+    def _goal_met(self) -> Stop | None:
+        best = self._best
+        if not best.unproven.any():
+            return Stop.OPTIMAL
+        within = best.cost - best.lower_bound <= self._settings.target_gap * best.cost
+        return Stop.TARGET_GAP if within and self._settings.target_gap else None
+
+    def _reason_to_stop_fast(self) -> Stop | None:
+        return self._control.reason_to_stop(_LONGEST_STEP_SECONDS_PER_ARC * len(self._problem.tail))
+
+    def _report(self, name: str, ended: Ended) -> StageReport:
+        """Sums taken in another order can differ in the last digit, which must not show."""
+        last = self._reports[-1]
+        cost = min(self._best.cost, last.cost)
+        bound = max(self._best.lower_bound, last.lower_bound) if self._best.unproven.any() else cost
+        return StageReport(name, cost, min(bound, cost), _since(self._stage_began), *ended)
+
+    def _end_stage(self, name: str, ended: Ended) -> None:
+        self._reports += (self._report(name, ended),)
+        self._stage_began = time.monotonic()
+
+    def _if_cheaper(self, reports: tuple[StageReport, ...]) -> Iterator[Progress]:
+        if reports[-1].cost < self._reported.cost * (1 - ROUNDING):
+            self._reported = self._progress(reports)
+            yield self._reported
+
+    def _progress(self, reports: tuple[StageReport, ...]) -> Progress:
+        best, last = self._best, reports[-1]
+        arcs = best.problem.origin[arcs_of(best.parents)]
+        return Progress(arcs, last.cost, last.lower_bound, not best.unproven.any(), reports)
+
+
+def _since(moment: float) -> float:
+    return time.monotonic() - moment

@@ -14,9 +14,11 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core.caching import UserProvidedCacheLocator
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Records = np.ndarray[tuple[int], np.dtype[np.void]]
 
 
 def _fingerprint() -> str:
@@ -70,6 +72,12 @@ def kernel(function: Function) -> Function:
         return cast(Function, compile_(function))
     finally:
         numba.config.CACHE_LOCATOR_CLASSES = host_locators
+
+
+def record_type(*, ints: str = "", floats: str = "", flags: str = "") -> np.dtype[np.void]:
+    """Make a record of the named fields. What a kernel reads together then shares a cache line."""
+    kinds = {"i8": ints, "f8": floats, "?": flags}
+    return np.dtype([(name, kind) for kind in kinds for name in kinds[kind].split()], align=True)
 
 
 def step(function: Function) -> Function:

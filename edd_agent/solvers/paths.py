@@ -6,18 +6,16 @@ import numpy as np
 
 from edd_agent.model.problem import NONE, Floats, Ints, Problem
 from edd_agent.solvers.heap import Heap, clear, make_heap, pop, push
-from edd_agent.solvers.kernel import step
+from edd_agent.solvers.kernel import Records, record_type, step
 
-_LABEL = np.dtype([("arc", "i8"), ("onward", "i8"), ("due", "i8"), ("cost", "f8")])
-_VISIT = np.dtype([("search", "i8"), ("due", "i8"), ("cost", "f8"), ("settled_due", "i8")])
+_LABEL = record_type(ints="arc onward due", floats="cost")
+_VISIT = record_type(ints="search due settled_due", floats="cost")
 _MOST_LABELS = 4096
 
 # What the search must know of each node. A path may start at a node whose `arrival` is early
 # enough. It may also pass through one, giving it a new parent: that saves its `refund`, and
 # must deliver by its `due` time.
-NODE = np.dtype([("arrival", "i8"), ("due", "i8"), ("refund", "f8"), ("earliest", "i8")])
-
-Records = np.ndarray[tuple[int], np.dtype[np.void]]
+_NODE = record_type(ints="arrival due earliest", floats="refund")
 
 
 class PathSearch(NamedTuple):
@@ -31,7 +29,7 @@ class PathSearch(NamedTuple):
 
 
 def make_path_search(earliest: Ints, arrival: Ints, budget: int) -> PathSearch:
-    nodes = np.zeros(len(earliest), NODE)
+    nodes = np.zeros(len(earliest), _NODE)
     nodes["arrival"], nodes["due"], nodes["earliest"] = arrival, budget, earliest
     labels, visits = np.empty(_MOST_LABELS, _LABEL), np.zeros(len(earliest), _VISIT)
     return PathSearch(nodes, labels, visits, make_heap(_MOST_LABELS), np.zeros(1, np.int64))

@@ -2,13 +2,19 @@
 
 import contextlib
 import functools
+import itertools
 from collections.abc import Callable
 
 import numpy as np
 
-from edd_agent.model.problem import make_problem
+from edd_agent.model.problem import ROOT, make_problem
+from edd_agent.solvers.chance import make_dice
 from edd_agent.solvers.edd_a import edd_a
+from edd_agent.solvers.guidance import Guidance
+from edd_agent.solvers.improvement import improve
+from edd_agent.solvers.incumbent import Incumbent
 from edd_agent.solvers.kernel import CACHE_FOLDER
+from edd_agent.solvers.trees import parents_of
 
 
 def warm_up(announce: Callable[[], None] | None = None) -> None:
@@ -25,6 +31,11 @@ def warm_up(announce: Callable[[], None] | None = None) -> None:
 
 @functools.cache
 def _run_every_kernel() -> None:
-    tail, head = np.array([0, 0, 1, 2]), np.array([1, 3, 2, 3])
-    cost, delay = np.array([1.0, 9, 1, 1]), np.array([0, 0, 1, 1])
-    edd_a(make_problem(tail, head, cost, delay, wanted=np.arange(4) > 0, budget=1))
+    tail, head = np.array([0, 0, 0, 1, 2, 3]), np.array([1, 2, 3, 2, 3, 1])
+    cost, delay = np.array([8.0, 9, 9, 1, 1, 1]), np.array([0, 0, 0, 1, 1, 1])
+    problem = make_problem(tail, head, cost, delay, wanted=np.arange(4) > 0, budget=1)
+    best = Incumbent(problem, parents_of(problem, np.flatnonzero(problem.tail == ROOT)))
+    best.offer_plan(edd_a(problem))
+    guidance = Guidance(best)
+    for _ in itertools.chain(guidance.find(10_000), improve(best, guidance, 10_000, make_dice(0))):
+        pass

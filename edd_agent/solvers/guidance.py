@@ -1,0 +1,109 @@
+"""Lower bounds, and what they say about where good plans lie.
+
+Work is counted in units of about a nanosecond of a current core, so results repeat exactly.
+The generators here yield the work that they have done since their last pause.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from edd_agent.model.problem import ROOT, Floats, frozen
+from edd_agent.solvers.certificate import Certificate, detours
+from edd_agent.solvers.construction import greedy_plan
+from edd_agent.solvers.cost_sharing import CostSharing
+from edd_agent.solvers.cover import Offers
+from edd_agent.solvers.dual_ascent import DualAscent
+from edd_agent.solvers.edd_a import edd_a
+from edd_agent.solvers.incumbent import Incumbent
+from edd_agent.solvers.layers import Layered, layered, restricted_layers
+from edd_agent.solvers.routes import find_routes
+
+WORK_BETWEEN_PAUSES = 20_000_000
+
+_MOST_LEGS = 4_000_000
+_CORE_ARCS_PER_NODE = 6
+# With less of a gap than this, dual ascent guides well enough on its own, unless work is ample.
+_GAP_WORTH_A_CORE = 0.12
+_AMPLE_WORK = 100_000_000
+
+
+class Guidance:
+    """Once `find` has run: `prices` are low on promising arcs, and `certificate` is the best bound
+    on the whole graph. `offers` stays None where the limit is loose.
+    """
+
+    def __init__(self, best: Incumbent) -> None:
+        self._best, problem = best, best.problem
+        self._graph = layered(problem)
+        self._ascent = DualAscent(self._graph.problem)
+        shares = self._ascent.shares[: len(best.parents)]
+        self.certificate = Certificate(self._graph, shares, self._ascent.reduced)
+        self.prices: Floats = problem.cost
+        self.offers: Offers | None = None
+
+    def find(self, work: int) -> Iterator[int]:
+        """Raise the incumbent's bound, and offer it the plans that the bounds suggest."""
+        best, problem = self._best, self._best.problem
+        yield from self._ascend(work + 150 * len(self._graph.problem.tail))
+        reduced = np.append(problem.cost, 0.0)
+        np.minimum.at(reduced, self._graph.problem.origin, self._ascent.reduced)
+        reduced = reduced[:-1]
+        self.prices = np.where(reduced > 0, problem.cost, 0.2 * problem.cost) + reduced
+        if problem.budget:
+            best.offer_plan(greedy_plan(problem, self.prices, self.certificate.shares))
+            yield 60 * len(self._graph.problem.tail)
+            yield from self._share_costs(work, reduced)
+        if self.offers is None:
+            best.offer_plan(edd_a(frozen(problem._replace(cost=self.prices))))
+        yield 60 * len(problem.tail)
+
+    def _ascend(self, work: int) -> Iterator[int]:
+        while work > 0 and not self._ascent.finished:
+            done = self._ascent.advance(min(work, 3 * WORK_BETWEEN_PAUSES))
+            self._best.offer_bounds(self._best.by_component(self.certificate.shares))
+            work -= done
+            yield done
+
+    def _share_costs(self, work: int, reduced: Floats) -> Iterator[int]:
+        best, problem, graph = self._best, self._best.problem, self._graph
+        link_delays = graph.problem.delay[graph.problem.tail != ROOT]
+        grain = max(int(np.median(link_delays)) // 2, 1) if len(link_delays) else 1
+        legs = min(work // (60 if graph.has_layers else 200), _MOST_LEGS)
+        for core, ceiling in self._cores(work):
+            if routes := find_routes(core, legs, grain):
+                break
+            yield 60 * len(graph.problem.tail)
+        else:
+            return
+        sharing = CostSharing(core, routes)
+        round_work = 3 * len(routes.claim) + 60 * len(routes.states)
+        rounds = min(max(work // round_work, 16), 3000)
+        for done in sharing.trade(rounds, at_once=1 + 3 * WORK_BETWEEN_PAUSES // round_work):
+            yield done * round_work
+        shared, usage, self.offers = sharing.settle(len(problem.wanted))
+        best.offer_bounds(np.minimum(best.by_component(shared.shares), ceiling))
+        if core is graph and shared.shares.sum() > self.certificate.shares.sum():
+            self.certificate = shared
+        usage = np.bincount(core.problem.origin + 1, usage, len(reduced) + 1)[1:]
+        self.prices = problem.cost * (1.02 - np.minimum(usage, 1)) + 0.3 * reduced
+        yield 15 * round_work
+        best.offer_plan(greedy_plan(problem, self.prices, shared.shares))
+
+    def _cores(self, work: int) -> Iterator[tuple[Layered, Floats | float]]:
+        """Yield the graph, then ever fewer of its arcs: those with the least detours.
+
+        A plan that leaves a core costs at least the ceiling beside it, so a bound on the core
+        holds for the whole graph up to that.
+        """
+        best, graph = self._best, self._graph
+        yield graph, np.inf
+        if best.lower_bound > (1 - _GAP_WORTH_A_CORE) * best.cost and work < _AMPLE_WORK:
+            return
+        detour = detours(self.certificate, best.cost)
+        in_plan, size = best.uses()[graph.problem.origin], len(detour)
+        for _ in range(4):
+            size = min(int(0.65 * size), _CORE_ARCS_PER_NODE * len(graph.node))
+            longest = np.partition(detour, size)[size]
+            ceiling = best.by_component(self.certificate.shares) + longest
+            yield restricted_layers(graph, (detour <= longest) | in_plan), ceiling

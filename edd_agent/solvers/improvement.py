@@ -1,0 +1,91 @@
+"""Make a plan cheaper: choose the cloud's entries afresh, then anneal."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from edd_agent.model.problem import NONE, ROOT, Flags, Floats, Ints, Problem
+from edd_agent.solvers.annealing import Annealer
+from edd_agent.solvers.chance import Dice
+from edd_agent.solvers.construction import greedy_plan
+from edd_agent.solvers.cover import Offers
+from edd_agent.solvers.covering import CoverSearch
+from edd_agent.solvers.guidance import WORK_BETWEEN_PAUSES, Guidance
+from edd_agent.solvers.incumbent import Incumbent
+from edd_agent.solvers.shrink import restricted
+from edd_agent.solvers.trees import arcs_of, parents_of
+
+_SENDERS_KEPT = 12
+
+
+def fast_effort(problem: Problem) -> int:
+    """The work that the fast path may do: linear in the problem's size, within limits."""
+    nodes, arcs, wanted = len(problem.wanted), len(problem.tail), int(problem.wanted.sum())
+    linear = 4000 * nodes + 1200 * arcs + 35_000 * wanted
+    return min(max(linear, min(200_000 * nodes, 5_000_000)), 1_200_000_000)
+
+
+def improve(best: Incumbent, guidance: Guidance, work: int, dice: Dice) -> Iterator[int]:
+    """Offer the incumbent better plans for this much work, pausing often."""
+    problem = best.problem
+    if guidance.offers is not None:
+        arcs = arcs_of(best.parents)
+        from_root = problem.cost[arcs[problem.tail[arcs] == ROOT]].sum() / best.cost
+        covering = int(work * np.interp(from_root, [0.2, 0.6], [0.3, 0.75]))
+        cover = CoverSearch(guidance.offers, _open_entries(best, guidance.offers), dice)
+        for part in _parts(covering, 1):
+            cover.search(part)
+            yield part
+        work -= covering
+        rebuilt = _plan_from_entries(problem, guidance, guidance.offers.arc[cover.best_entries()])
+        if rebuilt is not None:
+            first = int(work * 0.4)
+            work -= first
+            yield from _anneal(best, rebuilt, guidance.prices, first, dice)
+    yield from _anneal(best, best.parents, guidance.prices, work, dice)
+
+
+def _open_entries(best: Incumbent, offers: Offers) -> Ints:
+    return np.flatnonzero(best.uses()[offers.arc] | (offers.price == 0))
+
+
+def _plan_from_entries(problem: Problem, guidance: Guidance, entries: Ints) -> Ints | None:
+    """Paths should open no more entries, and pass through destinations, which are fed anyway."""
+    link_prices = (guidance.prices + problem.cost / 2) * np.where(problem.wanted, 0.2, 1)[
+        problem.head
+    ]
+    prices = np.where(problem.tail == ROOT, 3 * problem.cost, link_prices)
+    start = parents_of(problem, arcs_of(entries))
+    return greedy_plan(problem, prices, guidance.certificate.shares, start)
+
+
+def _anneal(best: Incumbent, start: Ints, prices: Floats, work: int, dice: Dice) -> Iterator[int]:
+    problem, arcs = best.problem, arcs_of(start)
+    kept = _promising_arcs(problem, prices)
+    kept[arcs] = True
+    core = problem if kept.all() else restricted(problem, np.flatnonzero(kept))
+    to_core, from_core = np.append(np.cumsum(kept) - 1, NONE), np.append(np.flatnonzero(kept), NONE)
+    seeds = np.flatnonzero(best.unproven[best.component] & (np.diff(core.in_start) > 0))
+    annealer = Annealer(core, to_core[start], prices[kept], seeds, dice)
+    paid = problem.cost[arcs]
+    hottest = 0.2 * float(np.median(paid[paid > 0])) if paid.any() else 0.0
+    parts = _parts(work, 3)
+    for part, temperature in zip(parts, np.linspace(hottest, 0 * hottest, len(parts)), strict=True):
+        annealer.anneal(part, temperature)
+        best.offer_plan(from_core[annealer.plan()])
+        yield part
+
+
+def _promising_arcs(problem: Problem, prices: Floats) -> Flags:
+    """In a dense graph, keep the root's arc and the few lowest-priced into each node."""
+    kept = np.ones(len(prices), np.bool_)
+    crowded = np.flatnonzero((np.diff(problem.in_start) > 1.5 * _SENDERS_KEPT)[problem.head])
+    heads = problem.head[crowded]
+    ranked = crowded[np.lexsort((prices[crowded], heads))]
+    kept[ranked] = crowded - problem.in_start[heads] < _SENDERS_KEPT
+    return kept | (problem.tail == ROOT)
+
+
+def _parts(work: int, fewest: int) -> list[int]:
+    count = max(fewest, work // WORK_BETWEEN_PAUSES)
+    return [work // count] * count

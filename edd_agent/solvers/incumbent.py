@@ -1,0 +1,88 @@
+"""The best plan and the best bound so far, kept for each component of the network."""
+
+import numpy as np
+
+from edd_agent.model.problem import NONE, ROOT, Flags, Floats, Ints, Problem
+from edd_agent.solvers.certificate import Certificate, detours
+from edd_agent.solvers.merge import components, merged
+
+# What summing doubles can lose. A bound this close to a cost proves it.
+ROUNDING = 1e-12
+
+
+class Incumbent:
+    """No link joins two components, so each is solved, bounded and proven on its own."""
+
+    def __init__(self, problem: Problem, parents: Ints) -> None:
+        self.problem = problem
+        self.component = components(problem, np.flatnonzero(problem.tail != ROOT))
+        self.price_step = price_step(problem.cost)
+        self._prices = np.append(problem.cost, 0.0)
+        self.bounds = np.zeros(len(parents))
+        self._take(parents)
+        self.offer_bounds(self.by_component(cheapest_feeds(problem)))
+
+    def by_component(self, per_node: Floats) -> Floats:
+        return np.bincount(self.component, per_node, len(per_node)).astype(np.float64, copy=False)
+
+    def offer_plan(self, parents: Ints | None) -> None:
+        """Take over whatever parts of this plan are cheaper."""
+        if parents is not None and (parents != self.parents).any():
+            self._take(merged(self.problem, self.parents, parents))
+
+    def offer_bounds(self, bounds: Floats) -> None:
+        """Take a bound for each component, rounded up to a cost that a plan can have."""
+        if self.price_step:
+            steps = np.ceil(bounds / self.price_step * (1 - ROUNDING) - 1e-9)
+            bounds = steps * self.price_step
+        self.bounds = np.maximum(self.bounds, bounds)
+
+    def offer_total_bound(self, bound: float) -> None:
+        """No component can save more than the whole can."""
+        saving = self.cost - bound
+        self.offer_bounds(self.costs - (saving if saving > ROUNDING * self.cost else 0.0))
+
+    @property
+    def unproven(self) -> Flags:
+        """For each component, whether a cheaper plan may exist."""
+        return self.bounds < self.costs * (1 - ROUNDING)
+
+    @property
+    def lower_bound(self) -> float:
+        return self.cost - float((self.costs - self.bounds)[self.unproven].sum())
+
+    def may_improve(self, certificate: Certificate) -> Flags:
+        """Mark the arcs of the certificate's graph that a cheaper plan could use."""
+        graph = certificate.graph
+        slack = self.costs * (1 + 1e-9) - self.price_step - self.by_component(certificate.shares)
+        slack = np.where(self.unproven, slack, -1.0)[self.component]
+        return detours(certificate, self.cost) <= slack[graph.node[graph.problem.head]]
+
+    def uses(self) -> Flags:
+        """Mark the plan's arcs. One more entry at the end, always set, stands for NONE."""
+        used = np.zeros(len(self._prices), np.bool_)
+        used[self.parents] = used[NONE] = True
+        return used
+
+    def _take(self, parents: Ints) -> None:
+        self.parents = parents
+        self.costs = self.by_component(self._prices[parents])
+        self.cost = float(self.costs.sum())
+
+
+def cheapest_feeds(problem: Problem) -> Floats:
+    """What each node costs at the very least: if wanted, the price of its cheapest arc in."""
+    least = np.full(len(problem.wanted), np.inf)
+    np.minimum.at(least, problem.head, problem.cost)
+    return np.where(problem.wanted, least, 0.0)
+
+
+def price_step(prices: Floats) -> float:
+    """Return the largest decimal amount of which every price is a multiple, or 0 if none is."""
+    distinct = np.unique(prices[prices > 0])
+    for digits in range(10):
+        if len(distinct) and distinct[-1] < 10.0 ** (12 - digits):
+            units = np.rint(distinct * 10.0**digits)
+            if (np.abs(units / 10.0**digits - distinct) <= 4e-16 * distinct).all():
+                return float(np.gcd.reduce(units.astype(np.int64))) / 10.0**digits
+    return 0.0

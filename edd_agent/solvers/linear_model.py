@@ -1,0 +1,88 @@
+"""A mixed-integer program built from arrays, and solved by OR-Tools' HiGHS."""
+
+import datetime
+import time
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from ortools.math_opt import model_pb2
+from ortools.math_opt.python import mathopt
+from ortools.math_opt.solvers import highs_pb2
+
+from edd_agent.model.problem import Floats, Ints
+
+Terms = tuple[Ints, Ints, ArrayLike]
+
+
+class Solution(NamedTuple):
+    """`values` is None if none was found in time. `bound` is the solver's, tolerances and all."""
+
+    values: Floats | None
+    bound: float
+    optimal: bool
+
+
+class LinearModel:
+    """Minimises. Every variable lies between 0 and 1."""
+
+    def __init__(self) -> None:
+        self._proto = model_pb2.ModelProto()
+        self._terms: list[tuple[Ints, Ints, Floats]] = []
+
+    def add_variables(self, count: int, *, binary: bool = False) -> Ints:
+        variables = self._proto.variables
+        ids = np.arange(count) + len(variables.ids)
+        variables.ids.extend(ids.tolist())
+        variables.lower_bounds.extend([0.0] * count)
+        variables.upper_bounds.extend([1.0] * count)
+        variables.integers.extend([binary] * count)
+        return ids
+
+    def add_rows(
+        self, count: int, *terms: Terms, least: ArrayLike = -np.inf, most: ArrayLike = np.inf
+    ) -> None:
+        """Each of `terms` gives rows, counted from 0, with variables and their coefficients."""
+        constraints = self._proto.linear_constraints
+        first = len(constraints.ids)
+        constraints.ids.extend(range(first, first + count))
+        constraints.lower_bounds.extend((np.zeros(count) + least).tolist())
+        constraints.upper_bounds.extend((np.zeros(count) + most).tolist())
+        for rows, variables, coefficients in terms:
+            self._terms.append((first + rows, variables, np.zeros(len(rows)) + coefficients))
+
+    def solve(self, prices: Floats, start: Floats, deadline: float) -> Solution:
+        """`prices` and `start` are for the first variables."""
+        self._fill_in(prices)
+        model = mathopt.Model.from_model_proto(self._proto)
+        priced = [model.get_variable(index) for index in range(len(prices))]
+        hint = mathopt.SolutionHint(dict(zip(priced, start.tolist(), strict=True)))
+        # HiGHS looks at the clock now and then, and the answer must still travel back.
+        seconds = 0.9 * (deadline - time.monotonic()) - 0.03
+        parameters = mathopt.SolveParameters(
+            time_limit=datetime.timedelta(seconds=max(seconds, 0.01)),
+            relative_gap_tolerance=0,
+            absolute_gap_tolerance=0,
+            highs=highs_pb2.HighsOptionsProto(int_options={"threads": 1}),
+        )
+        hints = mathopt.ModelSolveParameters(solution_hints=[hint])
+        result = mathopt.solve(
+            model, mathopt.SolverType.HIGHS, params=parameters, model_params=hints
+        )
+        found = result.has_primal_feasible_solution()
+        values = np.array(result.variable_values(priced)) if found else None
+        optimal = result.termination.reason == mathopt.TerminationReason.OPTIMAL
+        return Solution(values, result.termination.objective_bounds.dual_bound, optimal)
+
+    def _fill_in(self, prices: Floats) -> None:
+        objective, matrix = self._proto.objective, self._proto.linear_constraint_matrix
+        objective.Clear()
+        objective.linear_coefficients.ids.extend(range(len(prices)))
+        objective.linear_coefficients.values.extend(prices.tolist())
+        rows, variables, coefficients = map(np.concatenate, zip(*self._terms, strict=True))
+        width = len(self._proto.variables.ids)
+        cells, cell_of_term = np.unique(rows * width + variables, return_inverse=True)
+        matrix.Clear()
+        matrix.row_ids.extend((cells // width).tolist())
+        matrix.column_ids.extend((cells % width).tolist())
+        matrix.coefficients.extend(np.bincount(cell_of_term, coefficients).tolist())
