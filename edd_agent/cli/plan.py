@@ -4,7 +4,7 @@ import argparse
 import threading
 
 from edd_agent.cli import backend, flags, page_file
-from edd_agent.cli.terminal import DONE, say, show
+from edd_agent.cli.terminal import DONE, show
 from edd_agent.cli.waiting import wait_for
 from edd_agent.formats.writing import to_json
 from edd_agent.report.tables import plan_report, progress_line
@@ -41,8 +41,6 @@ def _best_plan(args: argparse.Namespace, request: PlanRequest) -> PlanResponse:
         for response in planner.stream_plans(request, stop=stop):
             best = response
         assert best is not None  # Even a stopped call gets a plan.
-        if stop.is_set():
-            say("interrupted; this is the best plan so far")
         return best
 
     def status() -> str:

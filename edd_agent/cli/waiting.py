@@ -40,6 +40,8 @@ def wait_for(
         stop.set()
         if not wait([result], _PATIENCE_SECONDS).done:
             say("finishing; press Ctrl-C again to quit with no result")
+        if result.exception() is None:
+            say("interrupted; this is the best found so far")
     return result.result()
 
 

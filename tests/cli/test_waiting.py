@@ -40,7 +40,7 @@ def test_a_terminal_shows_progress_and_ctrl_c_prints_the_best_plan(tmp_path, req
             read_until(terminal, b", gap ")
             os.killpg(process.pid, signal.SIGINT)  # As a terminal does: workers get it too.
             out, _ = process.communicate(timeout=HANG_SECONDS)
-            shown = read_until(terminal, b"best plan so far")
+            shown = read_until(terminal, b"best found so far")
         finally:
             process.kill()
             os.close(terminal)
