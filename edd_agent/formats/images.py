@@ -33,7 +33,6 @@ def add_holders(request: PlanRequest, nodes: dict[str, Cursor], image: str) -> N
     """Name the data, and find its size and its holders among Node objects by id."""
     wanted = full_name(image)
     request.data.name = image
-    unavailable = set(request.unavailable)
     seen: set[str] = set()
     digests: list[set[str]] = []
     cut_short = 0
@@ -48,8 +47,7 @@ def add_holders(request: PlanRequest, nodes: dict[str, Cursor], image: str) -> N
         size = entries[found]["sizeBytes"].optional(as_integer, 0)
         request.data.size_bytes = max(request.data.size_bytes, size)
         digests.append(_digests(listed[found]))
-        if node_id not in unavailable:
-            request.holders.append(node_id)
+        request.holders.append(node_id)
     if not digests:
         hint = suggestion(wanted, sorted(name for name in seen if "@" not in name))
         notes.warning("no node lists %s, so none holds it%s", quoted(wanted), hint)

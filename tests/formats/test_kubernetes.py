@@ -81,7 +81,7 @@ def test_image_names_match_as_a_runtime_matches_them(tmp_path, caplog, wanted, l
     images = [["<none>@<none>", "<none>:<none>"], [listed]]
     nodes = cluster(node("a", images=images), node("b"), node("c", images=images, ready="False"))
     request = imported(tmp_path, nodes, image=wanted)
-    assert request.holders == ["a"] * held
+    assert request.holders == ["a", "c"] * held
     assert (request.data.name, request.data.size_bytes) == (wanted, 101 * held)
     assert ("no node lists" in caplog.text) != held
 
