@@ -216,7 +216,7 @@ def _planning_deadline(remaining: float | None, size: int) -> float | None:
     """Keep back time for the reply to travel, and for gRPC having rounded the deadline up."""
     if remaining is None:
         return None
-    margin = 0.075 + 0.02 * remaining + size / 50e6
+    margin = 0.1 + 0.02 * remaining + size / 50e6
     return time.monotonic() + max(remaining - margin, remaining / 2)
 
 

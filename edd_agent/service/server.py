@@ -76,19 +76,23 @@ class _Agent:
         for number in (signal.SIGTERM, signal.SIGINT):
             loop.add_signal_handler(number, self._signalled.set)
         server = await self._open_ports()
+        with self._planner:
+            return await self._serve(server)
+
+    async def _serve(self, server: grpc.aio.Server) -> bool:
+        loop = asyncio.get_running_loop()
         warming: asyncio.Future[Any] = loop.run_in_executor(self._threads, self._warm_up)
         signalled: asyncio.Future[Any] = asyncio.ensure_future(self._signalled.wait())
         await asyncio.wait([warming, signalled], return_when=asyncio.FIRST_COMPLETED)
         if not warming.done():
             await server.stop(None)
             return False
-        with self._planner:
-            warming.result()
-            self._admission.open()
-            self._health.warm.set()
-            log.info("ready")
-            await signalled
-            await self._drain(server)
+        warming.result()
+        self._admission.open()
+        self._health.warm.set()
+        log.info("ready")
+        await signalled
+        await self._drain(server)
         return self._admission.running == 0
 
     async def _open_ports(self) -> grpc.aio.Server:

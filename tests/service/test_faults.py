@@ -101,8 +101,10 @@ def test_a_worker_past_its_memory_cap_costs_only_the_refinement():
 
 
 def test_no_worker_outlives_a_killed_server():
-    with AgentProcess("--workers", 2) as doomed, grpc.insecure_channel(doomed.address) as channel:
-        call = PlannerServiceStub(channel).Plan.future(hard_request())
+    with AgentProcess("--workers", 1) as doomed, grpc.insecure_channel(doomed.address) as channel:
+        request = hard_request()
+        request.options.algorithm = "ALGORITHM_EDD_IP"  # It runs in a child of the worker.
+        call = PlannerServiceStub(channel).Plan.future(request)
         eventually(lambda: any(worker.children() for worker in doomed.workers()))
         family = psutil.Process(doomed.process.pid).children(recursive=True)
         doomed.process.kill()
