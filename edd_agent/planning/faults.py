@@ -1,11 +1,10 @@
 """Collect a request's faults, so that one refusal names several."""
 
 import contextlib
+import math
 import sys
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
-
-import numpy as np
 
 from edd_agent.model.errors import (
     MAX_VIOLATIONS,
@@ -22,24 +21,27 @@ class Range(NamedTuple):
 
     low: float
     high: float
+    or_zero: bool = False
 
     def excludes(self, values: Floats) -> Flags:
-        return ~((values >= self.low) & (values <= self.high))
+        inside = (values >= self.low) & (values <= self.high)
+        return ~(inside | (values == 0)) if self.or_zero else ~inside
+
+    def allows(self, value: float) -> bool:
+        return self.low <= value <= self.high or (self.or_zero and value == 0)
 
     def complaint(self, value: float) -> str:
-        if not np.isfinite(value):
+        if not math.isfinite(value):
             rule = "must be a finite number"
-        elif value <= 0 < self.low:
-            rule = "must be above 0"
-        elif value < 0 == self.low:
-            rule = "must not be negative"
+        elif value <= 0 <= self.low:
+            rule = "must not be negative" if self.allows(0) else "must be above 0"
         else:
-            rule = f"must be from {self.low:.12g} to {self.high:.12g}"
+            rule = f"must be {'0 or ' * self.or_zero}from {self.low:.12g} to {self.high:.12g}"
         return f"{rule}, got {str(value).removesuffix('.0')}"
 
 
-# Within these, no sum of prices or times overflows, whatever the data's size.
-AMOUNT = Range(0, 1e100)
+# Within these, no sum of prices or times overflows or vanishes, whatever the data's size.
+AMOUNT = Range(1e-100, 1e100, or_zero=True)
 BANDWIDTH = Range(1e-100, 1e100)
 NOT_NEGATIVE = Range(0, sys.float_info.max)
 
@@ -65,7 +67,7 @@ class Faults:
 
     def check(self, field: str, value: float, allowed: Range) -> bool:
         """Tell whether the value is allowed, and add a fault if not."""
-        if allowed.low <= value <= allowed.high:
+        if allowed.allows(value):
             return True
         self.add(field, allowed.complaint(value))
         return False

@@ -33,7 +33,7 @@ class Goal:
         if violations:
             raise InvalidPlanError(f"a plan was refused: {summary(violations, len(violations))}")
         total, claimed = plan.total_cost, progress.cost * network.gigabytes
-        if not math.isclose(total, claimed, rel_tol=1e-6, abs_tol=1e-300):
+        if not math.isclose(total, claimed, rel_tol=1e-6):
             raise InvalidPlanError(f"a plan said to cost {claimed} costs {total}")
 
         # The solvers add the same prices in another order, so their last digit may differ.

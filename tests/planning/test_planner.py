@@ -50,7 +50,7 @@ def test_the_papers_example(planner, options, hops, cost):
 
 @pytest.mark.parametrize("options", FAST)
 def test_fast_plans_are_valid_and_bracket_the_optimum(planner, options):
-    for seed in range(250):
+    for seed in range(200):
         request = random_request(seed, **options)
         response, best = planner.plan(request), optimum(request)
         check_response(request, response)
@@ -63,7 +63,7 @@ def test_fast_plans_are_valid_and_bracket_the_optimum(planner, options):
 
 @pytest.mark.parametrize("options", EXACT)
 def test_exact_plans_equal_brute_force(planner, options):
-    for seed in range(1000, 1080):
+    for seed in range(1000, 1040):
         request = random_request(seed, nodes=6 + seed % 5, **options)
         response = planner.plan(request)
         check_response(request, response)

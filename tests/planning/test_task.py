@@ -45,7 +45,7 @@ AMOUNTS = [
 
 
 @pytest.mark.parametrize("path", AMOUNTS)
-@pytest.mark.parametrize("value", [-1.5, math.nan, math.inf, -math.inf, 1e308])
+@pytest.mark.parametrize("value", [-1.5, math.nan, math.inf, -math.inf, 1e308, 5e-324])
 def test_a_bad_amount(path, value):
     [(field, description)] = refusal(changed(path, value)).violations
     assert field == path
