@@ -28,7 +28,7 @@ NETWORKS = (
     "sndlib/brain",
     "topozoo/Uninett2011",
     "topozoo/TataNld",
-    "caida/2024-08/3320",
+    "caida/2024-08/7922",
     "caida/2024-08/3356",
     "caida/2024-08/7018",
 )

@@ -20,11 +20,11 @@ def main(target: Path = _ROOT / "docs/images/city-plan.png") -> None:
     with Planner() as planner:
         html = plan_page(request, planner.plan(request))
     with chromium(executable) as browser:
-        page = browser.new_page(viewport={"width": 1200, "height": 760}, device_scale_factor=1.5)
+        page = browser.new_page(viewport={"width": 1200, "height": 760}, device_scale_factor=2)
         page.set_content(html)
         wait_for_paint(page)
         screenshot = Image.open(io.BytesIO(page.screenshot()))
-    # A palette makes the file a third of the size.
+    # A palette makes the file much smaller.
     screenshot.convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE).save(
         target, optimize=True
     )

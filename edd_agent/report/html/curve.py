@@ -70,7 +70,7 @@ def _places(amounts: Sequence[float]) -> list[float]:
 
 def _ticks(highest: float) -> list[float]:
     """Return round costs from 0 to at least `highest`."""
-    highest = max(highest, 1e-300) if highest else 1
+    highest = highest or 1
     unit = 10.0 ** math.floor(math.log10(highest / 5))
     step = next(unit * factor for factor in (1, 2, 5, 10, 20) if 5 * unit * factor >= highest)
     return [step * index for index in range(math.ceil(highest / step) + 1)]

@@ -1,5 +1,7 @@
 """What the page's script draws, as data. Nodes are numbered in the request's order."""
 
+import math
+import sys
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,6 +9,7 @@ import numpy as np
 
 from edd_agent.model.network import Network
 from edd_agent.model.problem import Ints
+from edd_agent.planning.limits import RequestLimits
 from edd_agent.planning.network import read_network
 from edd_agent.report.html.layout import lay_out, nearest_distances
 from edd_agent.report.html.wording import why_unserved
@@ -17,6 +20,8 @@ from edd_agent.v1.service_pb2 import PlanRequest, PlanResponse
 # More links than this are a grey wash that only slows the page.
 _MOST_LINKS = 20_000
 _MOST_LINKS_LAID_OUT = 200_000
+# Whoever planned the request may have allowed more than the default limits.
+_ALREADY_PLANNED = RequestLimits(sys.maxsize, sys.maxsize, math.inf)
 _FACT_NAMES = ("From", "Link", "Cost", "Hops", "Arrives", "Wave")
 
 
@@ -25,7 +30,7 @@ class Scene:
 
     def __init__(self, request: PlanRequest) -> None:
         self._nodes = request.topology.nodes
-        self.network = read_network(request)
+        self.network = read_network(request, _ALREADY_PLANNED)
         pairs = _linked_pairs(self.network)
         self._link_count = len(pairs)
         if len(pairs) > _MOST_LINKS:

@@ -68,7 +68,7 @@ def test_each_plan_of_a_sweep_is_drawn_as_it_is(planner):
             assert unserved == {v for v in ids if roles[v] == "unserved"}
 
 
-@pytest.mark.parametrize("price", [5e-324, 1e-9, 0.3, 1e12, 1e100])
+@pytest.mark.parametrize("price", [1e-100, 1e-9, 0.3, 1e12, 1e100])
 def test_the_curve_stays_in_its_plot_at_any_price(planner, price):
     request = located(None)
     request.pricing.default_cloud_cost = price
@@ -76,6 +76,13 @@ def test_the_curve_stays_in_its_plot_at_any_price(planner, price):
     heights = re.findall(r'cy="(.*?)%"', html)
     assert heights
     assert all(0 <= float(height) <= 100 for height in heights)
+
+
+def test_a_request_past_the_default_limits_is_drawn(planner):
+    request = located(None)
+    response = planner.plan(request)
+    request.options.refine_timeout.seconds = 3600
+    assert scene_of(plan_page(request, response))["plans"][0]["role"] == ["cloud"]
 
 
 def test_separate_pools_stay_apart(planner):

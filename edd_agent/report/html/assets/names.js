@@ -23,11 +23,12 @@ function paintNames(picture, nodes) {
   pen.fillStyle = picture.colours.text;
   pen.strokeStyle = picture.colours.card;
   pen.lineWidth = 3;
-  const taken = nodes.map((node) => boxAround(x[node], y[node], radius[node]));
+  // The margin keeps a name from seeming to be its neighbour's.
+  const taken = nodes.map((node) => ({ ...boxAround(x[node], y[node], radius[node] + 5), node }));
   const arrows = arrowEnds(picture, new Set(nodes));
-  const isFree = (box) =>
+  const isFree = (box, node) =>
     box.left >= 0 && box.top >= 0 && box.right <= camera.width && box.bottom <= camera.height &&
-    !taken.some((other) => overlap(box, other));
+    !taken.some((other) => other.node !== node && overlap(box, other));
   const rank = (node) => Object.keys(ROLES).indexOf(plan.role[node]);
   for (const node of [...nodes].sort((a, b) => rank(b) - rank(a))) {
     const name = shorten(picture.scene.ids[node], 24);
@@ -36,7 +37,7 @@ function paintNames(picture, nodes) {
       const gap = (1.5 * radius[node] + 1) / Math.hypot(dx, dy);
       return boxAround(x[node] + dx * (gap + halfWidth), y[node] + dy * (gap + halfHeight), halfWidth, halfHeight);
     })
-      .filter(isFree)
+      .filter((box) => isFree(box, node))
       .map((box) => ({ ...box, covers: arrows.filter((spot) => overlap(box, spot)).length }))
       .sort((a, b) => a.covers - b.covers);
     if (!best) continue;

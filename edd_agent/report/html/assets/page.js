@@ -3,7 +3,7 @@
 const MOST_LABELS = 8;
 const byId = (id) => document.getElementById(id);
 const scene = JSON.parse(byId("scene").textContent);
-const [canvas, tooltip] = [byId("picture"), byId("tooltip")];
+const [stage, canvas, tooltip] = ["stage", "picture", "tooltip"].map(byId);
 const camera = new Camera();
 const picture = new Picture(canvas, scene, camera);
 let plan;
@@ -21,7 +21,7 @@ function repaint() {
   paintPending = true;
   requestAnimationFrame(() => {
     paintPending = false;
-    camera.frame(plan, canvas.clientWidth, canvas.clientHeight);
+    camera.frame(plan, stage.clientWidth, stage.clientHeight);
     picture.paint(plan, focus);
     byId("zoom").value = `${camera.zoom.toFixed(camera.zoom < 10 ? 1 : 0)}×`;
     showTooltip();
@@ -133,4 +133,4 @@ matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => {
   repaint();
 });
 choose(scene.first);
-new ResizeObserver(repaint).observe(canvas);
+new ResizeObserver(repaint).observe(stage);
