@@ -21,7 +21,9 @@ from edd_agent.v1.service_pb2 import PlanRequest, PlanResponse
 _MOST_LINKS = 20_000
 _MOST_LINKS_LAID_OUT = 200_000
 # Whoever planned the request may have allowed more than the default limits.
-_ALREADY_PLANNED = RequestLimits(sys.maxsize, sys.maxsize, math.inf)
+_ALREADY_PLANNED = RequestLimits(
+    max_nodes=sys.maxsize, max_links=sys.maxsize, max_refine_seconds=math.inf
+)
 _FACT_NAMES = ("From", "Link", "Cost", "Hops", "Arrives", "Wave")
 
 
