@@ -44,8 +44,8 @@ def backbone_request(nodes: int, seed: int, *, ms: float, holders: int = 0) -> P
     _draw_terms(request, rng, slowest_link_ms=12)
     wanted = set(request.destinations)
     others = [node for node in request.topology.nodes if node.id not in wanted]
-    for node in others:
-        node.no_cloud_access = rng.random() < 0.4
+    for site in others:
+        site.no_cloud_access = rng.random() < 0.4
     request.holders.extend(node.id for node in rng.sample(others, holders))
     request.limit.max_latency_ms = ms
     return request
@@ -137,7 +137,7 @@ def _nearest_pairs(nodes: int, rng: random.Random) -> Pairs:
     """Sites are numbered from west to east, so a site's nearest have numbers close to its own."""
     points = np.array(sorted((rng.random(), rng.random()) for _ in range(nodes)))
     window = 4 * math.isqrt(nodes)
-    pairs = set()
+    pairs: set[tuple[int, int]] = set()
     for node, point in enumerate(points):
         first = max(node - window, 0)
         distance = np.hypot(*(points[first : node + window] - point).T)

@@ -70,7 +70,7 @@ class Refiner:
                 yield from self._wait_for_exact()
 
     def _exact_turns(self, guidance: Guidance) -> Iterator[None]:
-        """Start EDD-IP again whenever it is idle. Its first turn is short: better plans are near."""
+        """Start EDD-IP again whenever it is idle. The first turn is short: the plan is young."""
         for turn in itertools.count():
             now = time.monotonic()
             left = self._job.deadline - now

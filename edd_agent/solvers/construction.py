@@ -38,7 +38,7 @@ def feed(
     problem: Problem, forest: Forest, search: PathSearch, prices: Floats, node: int, ceiling: float
 ) -> bool:
     """Join the node by its cheapest path, if one costs less than `ceiling`."""
-    label = cheapest_path(problem, prices, search, node, ceiling, np.int64(_SEARCH_EFFORT))
+    label = cheapest_path(problem, prices, search, node, ceiling, int(_SEARCH_EFFORT))
     found = label != NONE
     while label > 0:
         join(problem, forest, search.labels[label]["arc"])

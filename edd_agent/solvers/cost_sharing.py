@@ -22,6 +22,8 @@ from edd_agent.solvers.routes import DESTINATION, SOURCE, Routes
 _MOST_ROUNDS_AT_ONCE = 64
 # A claim that has dwindled to nothing could never grow back.
 _LEAST_WEIGHT = 1e-12
+# A route that runs in circles takes one claim many times in a round.
+_MOST_GROWTH = 1e150
 
 
 class _Market(NamedTuple):
@@ -108,7 +110,7 @@ def _trade(routes: Routes, market: _Market, steps: Floats, marks: Floats) -> Non
                 state, length = routes.receiver[market.via[state]], length + 1
         for leg in market.trail[:length]:
             claim, arc = routes.claim[leg], routes.arc[leg]
-            growth = market.weight[claim] * steps[turn]
+            growth = min(market.weight[claim] * steps[turn], _MOST_GROWTH)
             market.weight[claim] += growth
             market.total_weight[arc] += growth
             market.rate[arc] = market.price[arc] / market.total_weight[arc]

@@ -101,7 +101,7 @@ def close_entry(cover: Cover, entry: int) -> None:
     for client in by_entry.other[by_entry.start[entry] : by_entry.start[entry + 1]]:
         if entry != cover.clients[client]["entry"] and entry != cover.clients[client]["next_entry"]:
             continue
-        first = second = (np.int64(NONE), np.inf)
+        first = second = (int(NONE), np.inf)
         for offer in range(by_client.start[client], by_client.start[client + 1]):
             other, cost = by_client.other[offer], by_client.cost[offer]
             if cover.entries[other]["place"] != NONE and cost < second[1]:

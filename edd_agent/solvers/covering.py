@@ -41,7 +41,7 @@ def _search(cover: Cover, start: Ints, dice: Dice, steps: int) -> None:
     last_step = tally["steps"] + steps
     while tally["steps"] < last_step:
         tally["turn"] += 1
-        newest = np.int64(NONE)
+        newest = int(NONE)
         if tally["out"]:
             newest = _best_to_open(cover, dice, cover.left_out[below(dice, tally["out"])])
             open_entry(cover, newest)

@@ -59,7 +59,7 @@ def _mend_late_nodes(
         node = walk.stack[height]
         late = problem.wanted[node] and nodes[node]["arrival"] > problem.budget
         if late:
-            label = cheapest_path(problem, prices, search, node, np.inf, np.int64(_SEARCH_EFFORT))
+            label = cheapest_path(problem, prices, search, node, np.inf, int(_SEARCH_EFFORT))
             if label == NONE:
                 _take_quickest_path(problem, walk, search, quickest, node)
             while label > 0:

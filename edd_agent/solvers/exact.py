@@ -35,7 +35,7 @@ def solve_as_given(best: Incumbent, deadline: float) -> Iterator[None]:
 def solve_reduced(
     best: Incumbent, certificate: Certificate, pause: float, deadline: float, seed: int
 ) -> Iterator[None]:
-    """Solve the components that the bound leaves small enough, then neighbourhoods until `pause`."""
+    """Solve the components that the bound leaves small, then neighbourhoods until `pause`."""
     graph = certificate.graph
     open_heads = graph.node[graph.problem.head[best.may_improve(certificate)]]
     size = np.bincount(best.component[open_heads], minlength=len(best.parents)) + 1.0

@@ -45,14 +45,14 @@ def plant(problem: Problem, parents: Ints) -> tuple[Forest, PathSearch]:
 
 @kernel
 def _join_from_root(problem: Problem, forest: Forest, parents: Ints) -> None:
-    _touch(forest, np.int64(ROOT))
+    _touch(forest, int(ROOT))
     done = 0
     while done < forest.touched_count[0]:
         node, done = forest.touched[done], done + 1
         for arc in problem.out_arcs[problem.out_start[node] : problem.out_start[node + 1]]:
             if parents[problem.head[arc]] == arc:
                 join(problem, forest, arc)
-    finish(problem, forest, np.bool_(False))
+    finish(problem, forest, False)
 
 
 @step
@@ -122,7 +122,7 @@ def cut(forest: Forest, node: int) -> None:
     link = forest.links[node]
     if link["arc"] != NONE:
         _touch(forest, link["parent"])
-        _relink(forest, node, np.int64(NONE), np.int64(NONE), 0.0)
+        _relink(forest, node, int(NONE), int(NONE), 0.0)
 
 
 @step

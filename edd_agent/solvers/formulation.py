@@ -11,7 +11,9 @@ from edd_agent.solvers.layers import Layered
 from edd_agent.solvers.linear_model import LinearModel
 from edd_agent.solvers.routes import DESTINATION, SOURCE, Routes, find_routes
 
+_FLOWS_PER_ARC = 60
 _MOST_FLOWS = 60_000
+_CUT_TERMS_PER_ARC = 25
 _MOST_CUT_TERMS = 400_000
 _ASCENT_WORK = 200_000_000
 
@@ -26,8 +28,9 @@ def formulate(graph: Layered) -> tuple[LinearModel, Floats]:
         if routes:
             _add_cover_cuts(model, routes, used)
     else:
+        most_flows = min(_FLOWS_PER_ARC * len(used), _MOST_FLOWS)
         routes = (
-            find_routes(graph, _MOST_FLOWS, 1 + problem.budget // 40) if problem.budget else None
+            find_routes(graph, most_flows, 1 + problem.budget // 40) if problem.budget else None
         )
         if routes:
             _add_flows(model, routes, used)
@@ -57,9 +60,10 @@ def _add_tree_rules(model: LinearModel, graph: Layered, used: Ints) -> None:
 def _add_ascent_cuts(model: LinearModel, problem: Problem, used: Ints, ascents: int) -> Floats:
     """Every plan crosses dual ascent's cuts. Under jittered prices it finds other ones."""
     jitter, shares = np.random.default_rng(0), []
+    terms = min(_CUT_TERMS_PER_ARC * len(used), _MOST_CUT_TERMS // ascents)
     for turn in range(ascents):
         prices = problem.cost * (jitter.uniform(0.7, 1.3, len(used)) if turn else 1)
-        ascent = DualAscent(frozen(problem._replace(cost=prices)), _MOST_CUT_TERMS // ascents)
+        ascent = DualAscent(frozen(problem._replace(cost=prices)), terms)
         ascent.advance(_ASCENT_WORK // ascents)
         cut, arc = ascent.cuts()
         model.add_rows(int(cut.max(initial=-1)) + 1, (cut, used[arc], 1), least=1)
@@ -73,7 +77,7 @@ def _add_cover_cuts(model: LinearModel, routes: Routes, used: Ints) -> None:
     whole = np.ones(len(routes.states), np.bool_)
     whole[destination[routes.arc == len(used)]] = False
     feeds = (routes.sender == SOURCE) & whole[destination]
-    model.add_rows(len(whole), (destination[feeds], used[routes.arc[feeds]], 1), least=whole)
+    model.add_rows(len(whole), (destination[feeds], used[routes.arc[feeds]], 1), least=1.0 * whole)
 
 
 def _add_flows(model: LinearModel, routes: Routes, used: Ints) -> None:
@@ -83,7 +87,10 @@ def _add_flows(model: LinearModel, routes: Routes, used: Ints) -> None:
     offset = np.repeat(first_state, np.diff(routes.start))
     balance = np.zeros(routes.states.sum())
     balance[first_state + SOURCE], balance[first_state + DESTINATION] = -1, 1
-    inflow, outflow = (offset + routes.receiver, flow, 1), (offset + routes.sender, flow, -1)
+    inflow, outflow = (
+        (offset + routes.receiver.astype(np.int64), flow, 1),
+        (offset + routes.sender.astype(np.int64), flow, -1),
+    )
     model.add_rows(len(balance), inflow, outflow, least=balance, most=balance)
     real = np.flatnonzero(routes.arc < len(used))
     claims, row = np.unique(routes.claim[real], return_inverse=True)

@@ -17,7 +17,7 @@ from edd_agent.solvers.dual_ascent import DualAscent
 from edd_agent.solvers.edd_a import edd_a
 from edd_agent.solvers.incumbent import Incumbent
 from edd_agent.solvers.layers import Layered, layered, restricted_layers
-from edd_agent.solvers.routes import find_routes
+from edd_agent.solvers.routes import Routes, find_routes
 
 WORK_BETWEEN_PAUSES = 20_000_000
 
@@ -29,8 +29,10 @@ _AMPLE_WORK = 100_000_000
 
 
 class Guidance:
-    """Once `find` has run: `prices` are low on promising arcs, and `certificate` is the best bound
-    on the whole graph. `offers` stays None where the limit is loose.
+    """What the bounds have learnt, once `find` has run.
+
+    `prices` are low on promising arcs, and `certificate` is the best bound on the whole graph.
+    `offers` stays None where the limit is loose.
     """
 
     def __init__(self, best: Incumbent) -> None:
@@ -46,17 +48,21 @@ class Guidance:
         """Raise the incumbent's bound, and offer it the plans that the bounds suggest."""
         best, problem = self._best, self._best.problem
         yield from self._ascend(work + 150 * len(self._graph.problem.tail))
-        reduced = np.append(problem.cost, 0.0)
-        np.minimum.at(reduced, self._graph.problem.origin, self._ascent.reduced)
-        reduced = reduced[:-1]
+        reduced = self._reduced_prices()
         self.prices = np.where(reduced > 0, problem.cost, 0.2 * problem.cost) + reduced
         if problem.budget:
             best.offer_plan(greedy_plan(problem, self.prices, self.certificate.shares))
             yield 60 * len(self._graph.problem.tail)
-            yield from self._share_costs(work, reduced)
+            yield from self._share_costs(work)
         if self.offers is None:
             best.offer_plan(edd_a(frozen(problem._replace(cost=self.prices))))
         yield 60 * len(problem.tail)
+
+    def _reduced_prices(self) -> Floats:
+        """What dual ascent left of each arc's price, in the layer where it left least."""
+        reduced = np.append(self._best.problem.cost, 0.0)
+        np.minimum.at(reduced, self._graph.problem.origin, self._ascent.reduced)
+        return reduced[:-1]
 
     def _ascend(self, work: int) -> Iterator[int]:
         while work > 0 and not self._ascent.finished:
@@ -65,17 +71,21 @@ class Guidance:
             work -= done
             yield done
 
-    def _share_costs(self, work: int, reduced: Floats) -> Iterator[int]:
-        best, problem, graph = self._best, self._best.problem, self._graph
+    def _share_costs(self, work: int) -> Iterator[int]:
+        graph = self._graph
         link_delays = graph.problem.delay[graph.problem.tail != ROOT]
         grain = max(int(np.median(link_delays)) // 2, 1) if len(link_delays) else 1
         legs = min(work // (60 if graph.has_layers else 200), _MOST_LEGS)
         for core, ceiling in self._cores(work):
             if routes := find_routes(core, legs, grain):
-                break
+                yield from self._trade(core, routes, ceiling, work)
+                return
             yield 60 * len(graph.problem.tail)
-        else:
-            return
+
+    def _trade(
+        self, core: Layered, routes: Routes, ceiling: Floats | float, work: int
+    ) -> Iterator[int]:
+        best, problem = self._best, self._best.problem
         sharing = CostSharing(core, routes)
         round_work = 3 * len(routes.claim) + 60 * len(routes.states)
         rounds = min(max(work // round_work, 16), 3000)
@@ -83,10 +93,10 @@ class Guidance:
             yield done * round_work
         shared, usage, self.offers = sharing.settle(len(problem.wanted))
         best.offer_bounds(np.minimum(best.by_component(shared.shares), ceiling))
-        if core is graph and shared.shares.sum() > self.certificate.shares.sum():
+        if core is self._graph and shared.shares.sum() > self.certificate.shares.sum():
             self.certificate = shared
-        usage = np.bincount(core.problem.origin + 1, usage, len(reduced) + 1)[1:]
-        self.prices = problem.cost * (1.02 - np.minimum(usage, 1)) + 0.3 * reduced
+        usage = np.bincount(core.problem.origin + 1, usage, len(problem.cost) + 1)[1:]
+        self.prices = problem.cost * (1.02 - np.minimum(usage, 1)) + 0.3 * self._reduced_prices()
         yield 15 * round_work
         best.offer_plan(greedy_plan(problem, self.prices, shared.shares))
 

@@ -35,7 +35,7 @@ class Incumbent:
         if self.price_step:
             steps = np.ceil(bounds / self.price_step * (1 - ROUNDING) - 1e-9)
             bounds = steps * self.price_step
-        self.bounds = np.maximum(self.bounds, bounds)
+        self.bounds = np.fmax(self.bounds, bounds)
 
     def offer_total_bound(self, bound: float) -> None:
         """No component can save more than the whole can."""

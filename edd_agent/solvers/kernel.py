@@ -81,5 +81,8 @@ def record_type(*, ints: str = "", floats: str = "", flags: str = "") -> np.dtyp
 
 
 def step(function: Function) -> Function:
-    """Compile a function that only kernels call."""
+    """Compile a function that only kernels call.
+
+    Numba compiles it afresh for each constant argument, unless that is passed as `int(CONSTANT)`.
+    """
     return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))

@@ -8,7 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edd_agent.model.problem import NONE, Flags, Ints, Problem, frozen, group_starts, make_problem
+from edd_agent.model.problem import (
+    NONE,
+    ROOT,
+    Flags,
+    Ints,
+    Problem,
+    frozen,
+    group_starts,
+    make_problem,
+)
 from edd_agent.solvers.reach import delays_to_go, earliest_arrivals
 from edd_agent.solvers.shrink import restricted
 
@@ -36,15 +45,16 @@ def _unlayered(problem: Problem) -> Layered:
 
 
 def layered(problem: Problem) -> Layered:
-    """Return the layered graph, or the plain one if there is no limit or it would be too large."""
-    most_arcs = min(max(_MOST_LAYERS * len(problem.tail), 2000), _MOST_ARCS)
+    """Return the layered graph, or the plain one where layers would not help or not fit."""
+    most_arcs = min(_MOST_LAYERS * len(problem.tail), _MOST_ARCS)
     tick = int(np.gcd.reduce(problem.delay))
-    if tick == 0 or problem.budget // tick > most_arcs:
+    instant_links = ((problem.delay == 0) & (problem.tail != ROOT)).any()
+    if tick == 0 or instant_links or problem.budget // tick > most_arcs:
         return _unlayered(problem)
     ticks, delay = problem.budget // tick, problem.delay // tick
     first = np.minimum(earliest_arrivals(problem) // tick, ticks + 1)
     last = np.maximum(ticks - delays_to_go(problem) // tick, -1)
-    last[0] = 0
+    last[ROOT] = 0
     departure = first[problem.tail]
     departures = np.minimum(last[problem.tail], last[problem.head] - delay) - departure + 1
     departures = np.maximum(departures, 0)
@@ -53,10 +63,10 @@ def layered(problem: Problem) -> Layered:
         return _unlayered(problem)
 
     nodes = len(problem.wanted)
-    copies[0] = 0
+    copies[ROOT] = 0
     original, layer = _spread(copies, first)
     copy_at_zero = nodes + group_starts(original, nodes)[:-1] - first
-    copy_at_zero[0] = 0
+    copy_at_zero[ROOT] = ROOT
     arc, leaves = _spread(departures, departure)
     ends = np.flatnonzero(problem.wanted[original])
     graph = make_problem(

@@ -5,14 +5,14 @@ import time
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 from ortools.math_opt import model_pb2
 from ortools.math_opt.python import mathopt
 from ortools.math_opt.solvers import highs_pb2
 
 from edd_agent.model.problem import Floats, Ints
 
-Terms = tuple[Ints, Ints, ArrayLike]
+Numbers = Floats | float
+Terms = tuple[Ints, Ints, Numbers]
 
 
 class Solution(NamedTuple):
@@ -40,7 +40,7 @@ class LinearModel:
         return ids
 
     def add_rows(
-        self, count: int, *terms: Terms, least: ArrayLike = -np.inf, most: ArrayLike = np.inf
+        self, count: int, *terms: Terms, least: Numbers = -np.inf, most: Numbers = np.inf
     ) -> None:
         """Each of `terms` gives rows, counted from 0, with variables and their coefficients."""
         constraints = self._proto.linear_constraints

@@ -11,6 +11,7 @@ from edd_agent.solvers.kernel import Records, record_type, step
 _LABEL = record_type(ints="arc onward due", floats="cost")
 _VISIT = record_type(ints="search due settled_due", floats="cost")
 _MOST_LABELS = 4096
+_TARGET = 0
 
 # What the search must know of each node. A path may start at a node whose `arrival` is early
 # enough. It may also pass through one, giving it a new parent: that saves its `refund`, and
@@ -19,7 +20,10 @@ _NODE = record_type(ints="arrival due earliest", floats="refund")
 
 
 class PathSearch(NamedTuple):
-    """A label is a path to the target: its first arc, the label of the rest, and its terms."""
+    """A label is a path to the target: its first arc, the label of the rest, and its terms.
+
+    Label 0 is the target itself, where every path ends.
+    """
 
     nodes: Records
     labels: Records
@@ -48,15 +52,19 @@ def cheapest_path(
     work[0] += 1
     stamp, last_work = work[0], work[0] + effort
     best, count = NONE, 1
-    labels[0]["arc"], labels[0]["due"], labels[0]["cost"] = NONE, nodes[target]["due"], 0.0
+    labels[_TARGET]["arc"], labels[_TARGET]["due"], labels[_TARGET]["cost"] = (
+        NONE,
+        nodes[target]["due"],
+        0.0,
+    )
     visit = visits[target]
     visit["search"], visit["due"], visit["cost"] = stamp, problem.budget, 0.0
     visit["settled_due"] = -1
-    push(heap, count - 1, 0.0)
+    push(heap, int(_TARGET), 0.0)
     while heap.size[0] and heap.keys[0] < ceiling and work[0] < last_work:
         label = pop(heap)
         spent, due = labels[label]["cost"], labels[label]["due"]
-        node = problem.tail[labels[label]["arc"]] if label else target
+        node = problem.tail[labels[label]["arc"]] if label != _TARGET else target
         if due <= visits[node]["settled_due"]:
             continue
         visits[node]["settled_due"] = due

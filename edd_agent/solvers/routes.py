@@ -61,7 +61,9 @@ def find_routes(graph: Layered, most_legs: int, grain: int) -> Routes | None:
     problem = graph.problem
     destinations = np.flatnonzero(problem.wanted)
     count = len(destinations)
-    legs = np.empty((4, most_legs + count), np.uint32)
+    # The last state to fit may overshoot by its arcs in, and each destination needs one leg.
+    room = most_legs + int(np.diff(problem.in_start).max()) + count
+    legs = np.empty((4, room), np.uint32)
     routes = Routes(destinations, np.zeros(count + 1, np.int64), np.zeros(count, np.int64), *legs)
     most_states = min(8 * most_legs // count, most_legs) + 4
     node, due, older = np.empty((3, most_states), np.int64)
@@ -82,7 +84,7 @@ def _build(problem: Problem, routes: Routes, states: _States, most_legs: int, gr
         capped += not _build_one(problem, routes, states, grain, index, allowance)
         if capped > 4 + index // 5:
             return False
-    return True
+    return capped <= len(routes.destinations) // 5
 
 
 @step
@@ -93,7 +95,7 @@ def _build_one(
     heap, destination, leg = states.heap, routes.destinations[index], routes.start[index]
     first_leg, size, whole = leg, DESTINATION + 1, True
     states.node[DESTINATION], states.due[DESTINATION] = destination, problem.budget
-    push(heap, np.int64(DESTINATION), 0.0)
+    push(heap, int(DESTINATION), 0.0)
     while heap.size[0]:
         state = pop(heap)
         node, due = states.node[state], states.due[state]

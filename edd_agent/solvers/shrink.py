@@ -8,8 +8,15 @@ from edd_agent.solvers.reach import delays_to_go, earliest_arrivals
 
 def restricted(problem: Problem, arcs: Ints) -> Problem:
     """Keep all nodes and only the given arcs."""
-    tail, head, cost, delay = (column[arcs] for column in problem[:4])
-    part = make_problem(tail, head, cost, delay, wanted=problem.wanted, budget=problem.budget)
+    tail, head, cost, delay = problem[:4]
+    part = make_problem(
+        tail[arcs],
+        head[arcs],
+        cost[arcs],
+        delay[arcs],
+        wanted=problem.wanted,
+        budget=problem.budget,
+    )
     return frozen(part._replace(origin=arcs[part.origin]))
 
 

@@ -7,7 +7,7 @@ from edd_agent.solvers.kernel import kernel
 
 
 def arcs_of(parents: Ints) -> Ints:
-    return parents[parents != NONE]
+    return np.compress(parents != NONE, parents)
 
 
 def parents_of(problem: Problem, arcs: Ints) -> Ints:
