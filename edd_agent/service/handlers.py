@@ -159,7 +159,7 @@ class PlannerHandlers:
         except BaseException:
             self._admission.leave(ticket)
             raise
-        size = call.fields["request_bytes"]
+        loop, size = asyncio.get_running_loop(), call.fields["request_bytes"]
         deadline = _planning_deadline(call.context.time_remaining(), size)
 
         def run() -> Result:
@@ -171,7 +171,6 @@ class PlannerHandlers:
             if size > _LARGE_REQUEST:
                 loop.call_later(1, release_free_memory)  # By then the reply has gone too.
 
-        loop = asyncio.get_running_loop()
         planning = loop.run_in_executor(self._threads, run)
         planning.add_done_callback(leave)
         return planning

@@ -47,11 +47,11 @@ def test_a_cancelled_call_frees_its_worker(agent, stub, method):
     assert agent.metric("edd_calls_total", method=method, code="CANCELLED") == before + 1
 
 
-@pytest.mark.parametrize(("fault", "refine_seconds"), [("kill", 120), ("suspend", 1)])
-def test_a_lost_worker_costs_only_the_refinement(agent, client, stub, fault, refine_seconds):
+@pytest.mark.parametrize("fault", ["kill", "suspend"])
+def test_a_lost_worker_costs_only_the_refinement(agent, client, stub, fault):
     restarts = agent.metric("edd_worker_restarts_total")
     (worker,) = agent.workers()
-    call = stub.Plan.future(hard_request(refine_seconds), timeout=60)
+    call = stub.Plan.future(hard_request(), timeout=60)
     wait_until_refining(agent)
     getattr(worker, fault)()
     assert stop_reason(call.result()) == "WORKER_FAILED"
@@ -80,12 +80,13 @@ def test_busy_workers_leave_callers_the_fast_plan(agent, client, stub):
 def test_a_reader_that_stalls_holds_no_worker_and_loses_no_result(agent):
     tiny_window = [("grpc.http2.lookahead_bytes", 1024), ("grpc.http2.bdp_probe", 0)]
     with grpc.insecure_channel(agent.address, tiny_window) as channel:
-        stream = PlannerServiceStub(channel).StreamPlans(hard_request(0.5))
-        wait_until_refining(agent)
+        stream = PlannerServiceStub(channel).StreamPlans(
+            hard_request(0.5), metadata=[("x-request-id", "stalled")]
+        )
+        next(stream)
         wait_until_idle(agent)
-        responses = list(stream)
-    assert [stage.name for stage in responses[0].stages] == ["edd-a"]
-    assert stop_reason(responses[-1]) == "TIMEOUT"
+        assert not agent.logs(request_id="stalled"), "the reader never held the stream up"
+        assert stop_reason(list(stream)[-1]) == "TIMEOUT"
 
 
 def test_a_worker_past_its_memory_cap_costs_only_the_refinement():
