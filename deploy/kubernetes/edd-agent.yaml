@@ -97,6 +97,8 @@ spec:
             - --drain-delay=5
             - --log-level=info
             - --shutdown-grace=20
+            - --worker-memory=2Gi
+            - --workers=1
           ports:
             - name: grpc
               containerPort: 50051
@@ -126,7 +128,7 @@ spec:
           resources:
             limits:
               cpu: "2"
-              memory: 4Gi
+              memory: 8Gi
             requests:
               cpu: "1"
               memory: 1Gi

@@ -22,7 +22,7 @@ def test_helm_lint_is_clean(values):
 def test_every_object_fits_its_schema(kubernetes):
     manifests = render({})
     for values in VALUE_SETS.values():
-        manifests += render(values)
+        manifests += [each for each in render(values) if each not in manifests]
     done = manifests.check_schemas(kubernetes)
     assert done.returncode == 0, done.stdout + done.stderr
 

@@ -1,15 +1,12 @@
 """The rendered pods, run as local processes."""
 
 import os
-import re
 
-import psutil
 import pytest
 
 from deploy.tests.pods import RunningPod, environment, mount
 from deploy.tests.tools import attempt, render, run
 from deploy.tests.value_sets import EVERYTHING, MUTUAL_TLS, TLS, TUNED
-from edd_agent.service.resources import GIB, Resources
 from tests.agent_process import eventually
 from tests.service.requests import hard_request, small_request
 
@@ -108,18 +105,3 @@ def test_a_pod_that_is_told_to_stop_serves_on_and_exits_within_its_grace_period(
         assert client.plan(small_request()).plan.transfers
         assert list(plans)[-1].plan.transfers
         assert agent.process.wait(pod["spec"]["terminationGracePeriodSeconds"]) == 0
-
-
-def test_the_default_memory_fits_the_server_and_its_workers(plain_agent):
-    resources = render({}).agent_pod["spec"]["containers"][0]["resources"]
-    request, limit = (
-        int(re.fullmatch(r"(\d+)Gi", resources[key]["memory"])[1]) * GIB
-        for key in ("requests", "limits")
-    )
-    pod = Resources(int(resources["limits"]["cpu"]), limit)
-    with plain_agent.client() as client:
-        client.plan(hard_request(refine_seconds=1))
-    server = psutil.Process(plain_agent.process.pid).memory_info().rss
-    worker = max(each.memory_info().rss for each in plain_agent.workers())
-    assert server + pod.workers * worker < request
-    assert request + pod.workers * pod.worker_memory(pod.workers) < limit

@@ -3,11 +3,7 @@ import pytest
 import edd_agent
 from deploy.tests import plain_manifests
 from deploy.tests.pods import RunningPod, agent_container, assert_restricted
-from deploy.tests.tools import ROOT, Manifests, run
-
-
-def kustomize(folder):
-    return Manifests(run("kubectl", "kustomize", ROOT / folder))
+from deploy.tests.tools import kustomize
 
 
 def test_the_manifests_match_the_chart():

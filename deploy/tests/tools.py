@@ -33,6 +33,10 @@ def render(values, **where):
     return Manifests(run(*template_command(**where), input=yaml.safe_dump(values)))
 
 
+def kustomize(folder):
+    return Manifests(run("kubectl", "kustomize", ROOT / folder))
+
+
 class Manifests(list):
     """Kubernetes objects, read from YAML."""
 

@@ -21,12 +21,11 @@ agent:
   # Then wait this long for open calls. The pod's grace period is the two together, plus 5 s.
   shutdownGraceSeconds: 20
   logLevel: info
-  # These four follow from resources.limits unless they are set.
-  # workers: 1
-  # workerMemory: 2Gi
+  # Refinements at once, and each one's memory cap. Change them along with resources.limits.
+  workers: 1
+  workerMemory: 2Gi
   # concurrency: 2
   # queueSize: 64
-  #
   # maxNodes: 200000
   # maxLinks: 2000000
   # maxRequestSize: 128Mi
@@ -34,14 +33,15 @@ agent:
   # maxConnectionAge: 5m
 extraEnv: []
 
-# The refinement workers share half of the memory limit, and the server has the rest.
+# The request covers ordinary use. The memory limit covers the worst case: the workers at their
+# cap, a full queue, and as many of the largest requests as the server plans at once.
 resources:
   requests:
     cpu: "1"
     memory: 1Gi
   limits:
     cpu: "2"
-    memory: 4Gi
+    memory: 8Gi
 
 # Each is both the container's port and the Services'.
 ports:

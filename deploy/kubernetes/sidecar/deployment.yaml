@@ -28,6 +28,12 @@ spec:
             - serve
             - --listen=127.0.0.1:50051
             - --metrics-listen=0.0.0.0:9090 # The kubelet probes the pod's address.
+            # Sized so that the worst case fits in the memory limit.
+            - --workers=1
+            - --worker-memory=1Gi
+            - --max-nodes=40000
+            - --max-links=200000
+            - --max-request-size=32Mi
           ports:
             - name: edd-metrics
               containerPort: 9090
@@ -50,7 +56,7 @@ spec:
               memory: 512Mi
             limits:
               cpu: "2"
-              memory: 2Gi
+              memory: 4Gi
           securityContext:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true
