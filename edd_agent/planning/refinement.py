@@ -11,7 +11,7 @@ from edd_agent.planning.workers import WorkerPool
 from edd_agent.solvers.incumbent import Incumbent
 from edd_agent.solvers.trees import is_plan
 
-_POLL_SECONDS = 0.01
+_POLL_SECONDS = 0.05
 # The worker ends this much sooner, so that its last plan arrives in time.
 _HANDOVER_SECONDS = 0.01
 # An interrupted call must free its CPU within a second. A worker that is merely late gets longer,
@@ -35,8 +35,8 @@ def refine(
         assignment, ended = Assignment(job), None
         slot.assignments.put(assignment)
         try:
-            while ended is None and time.monotonic() < end:
-                ended = _take_replies(best, assignment)
+            while ended is None and (left := end - time.monotonic()) > 0:
+                ended = _take_replies(best, assignment, min(left, _POLL_SECONDS))
                 if ended is None:
                     yield None
         finally:
@@ -45,11 +45,11 @@ def refine(
     yield out_of_time if ended is None or ended.stop is Stop.TIMEOUT else ended
 
 
-def _take_replies(best: Incumbent, assignment: Assignment) -> Ended | None:
+def _take_replies(best: Incumbent, assignment: Assignment, wait: float) -> Ended | None:
     """Each piece of news is better than the one before, so only the latest is read."""
     news, ended = None, None
     try:
-        reply = assignment.replies.get(timeout=_POLL_SECONDS)
+        reply = assignment.replies.get(timeout=wait)
         while isinstance(reply, News):
             news = reply
             reply = assignment.replies.get_nowait()

@@ -38,18 +38,25 @@ def run_stages(
     """
     began = time.monotonic()
     parents = edd_a(problem)
-    if start is not None:
-        parents = merged(problem, parents, parents_of(problem, start))
-    arcs, cost = arcs_of(parents), cost_of(problem, parents)
+    first = _first_progress(problem, parents, "edd-a", (), began)
+    if start is not None and not first.optimal:
+        since, parents = time.monotonic(), merged(problem, parents, parents_of(problem, start))
+        first = _first_progress(problem, parents, "carry", first.stages, since)
+    yield first
+    if settings.method is not Method.EDD_A and not first.optimal:
+        yield from _Run(problem, first, settings, control, began).stages(pool)
+
+
+def _first_progress(
+    problem: Problem, parents: Ints, name: str, before: tuple[StageReport, ...], began: float
+) -> Progress:
+    """The bound here is the plainest: each destination needs an arc in."""
+    cost = min([cost_of(problem, parents), *(stage.cost for stage in before)])
     bound = float(cheapest_feeds(problem).sum())
     optimal = bound >= cost * (1 - ROUNDING)
     bound, stop = (cost, Stop.OPTIMAL) if optimal else (bound, Stop.COMPLETED)
-    first = Progress(
-        arcs, cost, bound, optimal, (StageReport("edd-a", cost, bound, _since(began), stop),)
-    )
-    yield first
-    if settings.method is not Method.EDD_A and not optimal:
-        yield from _Run(problem, first, settings, control, began).stages(pool)
+    report = StageReport(name, cost, bound, _since(began), stop)
+    return Progress(arcs_of(parents), cost, bound, optimal, (*before, report))
 
 
 class _Run:

@@ -98,6 +98,9 @@ class Worker:
         self.kill()
         self._process.wait()
         self._connection.close()
+        with contextlib.suppress(ChildProcessError):
+            while True:  # As a container's first process, the server inherits the worker's child.
+                os.waitpid(-self._process.pid, 0)
 
     def _relay(self, assignment: Assignment) -> None:
         patience = _SILENCE_SECONDS + _SILENCE_SECONDS_PER_ARC * len(assignment.job.problem.tail)
@@ -115,7 +118,7 @@ class Worker:
                 raise WorkerLostError("the worker hung")
             if assignment.abandoned:
                 os.kill(self._process.pid, STOP_SIGNAL)
-            if now > checked_at + 2 * POLL_SECONDS:
+            if now > checked_at + 4 * POLL_SECONDS:
                 self._check_health()
                 checked_at = now
 

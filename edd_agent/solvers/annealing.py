@@ -19,6 +19,14 @@ from edd_agent.solvers.paths import PathSearch
 
 _WORK_PER_STEP = 9
 _LARGEST_RUIN = 64
+_LONGEST_WALK = 8
+# The chance that a move does each of these. Results change little with them.
+_DISSOLVES = 0.25
+_CUTS_CHILDREN = 0.3
+_STEPS_UP_THE_TREE = 0.3
+_FOLLOWS_GUIDANCE = 0.5
+_FEEDS_SEED_FROM_ROOT = 0.3
+_FEEDS_SEED_BY_PATH = 0.3
 
 
 class _Moves(NamedTuple):
@@ -57,7 +65,7 @@ def _anneal(
     while search.work[0] < last_step:
         seed = moves.seeds[below(moves.dice, len(moves.seeds))]
         allowed = -heat * math.log(1.0 - uniform(moves.dice))
-        if uniform(moves.dice) < 0.3:
+        if uniform(moves.dice) < _DISSOLVES:
             _dissolve_branch(problem, forest, moves, seed)
         _cut_along_walk(problem, forest, moves, seed)
         prune_touched(forest)
@@ -93,12 +101,12 @@ def _dissolve_branch(problem: Problem, forest: Forest, moves: _Moves, seed: int)
 def _cut_along_walk(problem: Problem, forest: Forest, moves: _Moves, seed: int) -> None:
     """Cut the nodes that a branching random walk from the seed meets."""
     dice, links = moves.dice, forest.links
-    clears_children = uniform(dice) < 0.3
+    clears_children = uniform(dice) < _CUTS_CHILDREN
     node = seed
-    for index in range(1 + int(uniform(dice) * 8)):
+    for index in range(1 + below(dice, int(_LONGEST_WALK))):
         if index:
             node = moves.walk[below(dice, index)]
-            upwards = uniform(dice) < 0.3
+            upwards = uniform(dice) < _STEPS_UP_THE_TREE
             neighbour = links[node]["parent"] if upwards else _some_sender(problem, dice, node)
             node = neighbour if neighbour > ROOT else node
         moves.walk[index] = node
@@ -128,12 +136,15 @@ def _recreate(
             orphans[place], count = node, count + 1
     if count == 0:
         return False
-    prices = moves.guided_prices if uniform(dice) < 0.4 else moves.prices
+    prices = moves.guided_prices if uniform(dice) < _FOLLOWS_GUIDANCE else moves.prices
     gamble, first = uniform(dice), problem.in_start[seed]
-    if gamble < 0.3:
+    if gamble < _FEEDS_SEED_FROM_ROOT:
         if problem.tail[first] == ROOT and problem.delay[first] <= forest.nodes[seed]["due"]:
             join(problem, forest, first)
-    elif gamble < 0.3 + 0.3 and forest.nodes[seed]["arrival"] == NEVER:
+    elif (
+        gamble < _FEEDS_SEED_FROM_ROOT + _FEEDS_SEED_BY_PATH
+        and forest.nodes[seed]["arrival"] == NEVER
+    ):
         feed(problem, forest, search, prices, seed, allowed - forest.change[0])
     for node in orphans[:count]:
         link = links[node]

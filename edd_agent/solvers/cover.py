@@ -61,7 +61,7 @@ def make_cover(offers: Offers) -> Cover:
     entries["price"], entries["flipped"] = offers.price, -100
     tally = np.zeros(1, _TALLY)
     tally["total"], tally["best"], tally["out"] = clients["least"].sum(), np.inf, len(clients)
-    tally["bump"] = 0.3 * surplus.mean()
+    tally["bump"] = 0.2 * surplus.mean()
     order = np.argsort(offers.entry, kind="stable")
     client = np.repeat(np.arange(len(clients)), np.diff(offers.client_start))
     by_entry = _Lists(group_starts(offers.entry, len(entries)), client[order], offers.cost[order])

@@ -23,7 +23,7 @@ WORK_BETWEEN_PAUSES = 20_000_000
 
 _MOST_LEGS = 4_000_000
 _CORE_ARCS_PER_NODE = 6
-# With less of a gap than this, dual ascent guides well enough on its own, unless work is ample.
+# Without layers, routes are slow to build. Within this gap, only ample work goes on them.
 _GAP_WORTH_A_CORE = 0.12
 _AMPLE_WORK = 100_000_000
 
@@ -108,7 +108,8 @@ class Guidance:
         """
         best, graph = self._best, self._graph
         yield graph, np.inf
-        if best.lower_bound > (1 - _GAP_WORTH_A_CORE) * best.cost and work < _AMPLE_WORK:
+        close = best.lower_bound > (1 - _GAP_WORTH_A_CORE) * best.cost
+        if close and not graph.has_layers and work < _AMPLE_WORK:
             return
         detour = detours(self.certificate, best.cost)
         in_plan, size = best.uses()[graph.problem.origin], len(detour)

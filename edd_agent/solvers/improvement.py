@@ -39,9 +39,9 @@ def improve(best: Incumbent, guidance: Guidance, work: int, dice: Dice) -> Itera
         work -= covering
         rebuilt = _plan_from_entries(problem, guidance, guidance.offers.arc[cover.best_entries()])
         if rebuilt is not None:
-            first = int(work * 0.4)
-            work -= first
-            yield from _anneal(best, rebuilt, guidance.prices, first, dice)
+            polishing = int(0.6 * work)
+            work -= polishing
+            yield from _anneal(best, rebuilt, guidance.prices, polishing, dice)
     yield from _anneal(best, best.parents, guidance.prices, work, dice)
 
 
@@ -69,8 +69,8 @@ def _anneal(best: Incumbent, start: Ints, prices: Floats, work: int, dice: Dice)
     annealer = Annealer(core, to_core[start], prices[kept], seeds, dice)
     paid = problem.cost[arcs]
     hottest = 0.2 * float(np.median(paid[paid > 0])) if paid.any() else 0.0
-    parts = _parts(work, 3)
-    for part, temperature in zip(parts, np.linspace(hottest, 0 * hottest, len(parts)), strict=True):
+    parts = _parts(work, 4)
+    for part, temperature in zip(parts, np.linspace(hottest, 0, len(parts)), strict=True):
         annealer.anneal(part, temperature)
         best.offer_plan(from_core[annealer.plan()])
         yield part

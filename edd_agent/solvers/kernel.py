@@ -18,6 +18,9 @@ import numpy as np
 from numba.core.caching import UserProvidedCacheLocator
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+# The file that says that every kernel is in the cache.
+COMPLETE = "complete"
+
 Records = np.ndarray[tuple[int], np.dtype[np.void]]
 
 
@@ -31,19 +34,27 @@ def _fingerprint() -> str:
     return digest.hexdigest()[:16]
 
 
+def _users_cache() -> Path:
+    if chosen := os.environ.get("EDD_AGENT_CACHE_DIR"):
+        return Path(chosen)
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "edd-agent"
+
+
+def _temporary_cache() -> Path:
+    folder = Path(tempfile.gettempdir()) / f"edd-agent-{os.getuid()}"
+    folder.mkdir(mode=0o700, exist_ok=True)
+    if folder.lstat().st_uid != os.getuid():
+        raise PermissionError(f"{folder} is another user's, and a cache holds code")
+    return folder
+
+
 def _cache_folder() -> Path | None:
-    """Return the first folder that is already filled or can be written."""
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
-    private = Path(tempfile.gettempdir()) / f"edd-agent-{os.getuid()}"
-    for base in (os.environ.get("EDD_AGENT_CACHE_DIR") or Path(user_cache) / "edd-agent", private):
-        with contextlib.suppress(OSError):
-            if base is private:
-                private.mkdir(mode=0o700, exist_ok=True)
-                if private.lstat().st_uid != os.getuid():
-                    continue  # The cache holds code: never load another user's.
-            folder = Path(base) / _fingerprint()
+    """Return the first folder that can be written, or was filled before."""
+    for cache in (_users_cache, _temporary_cache):
+        with contextlib.suppress(OSError, RuntimeError):
+            folder = cache() / _fingerprint()
             folder.mkdir(parents=True, exist_ok=True)
-            if os.access(folder, os.W_OK) or any(folder.iterdir()):
+            if os.access(folder, os.W_OK) or (folder / COMPLETE).exists():
                 return folder
     return None
 

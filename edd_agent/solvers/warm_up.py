@@ -13,13 +13,13 @@ from edd_agent.solvers.edd_a import edd_a
 from edd_agent.solvers.guidance import Guidance
 from edd_agent.solvers.improvement import improve
 from edd_agent.solvers.incumbent import Incumbent
-from edd_agent.solvers.kernel import CACHE_FOLDER
+from edd_agent.solvers.kernel import CACHE_FOLDER, COMPLETE
 from edd_agent.solvers.trees import parents_of
 
 
 def warm_up(announce: Callable[[], None] | None = None) -> None:
     """Load the kernels from the cache, or call `announce` and compile them."""
-    done = CACHE_FOLDER / "complete" if CACHE_FOLDER else None
+    done = CACHE_FOLDER / COMPLETE if CACHE_FOLDER else None
     compiled = done is not None and done.exists()
     if announce and not compiled and not _run_every_kernel.cache_info().currsize:
         announce()

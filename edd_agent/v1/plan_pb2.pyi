@@ -363,7 +363,9 @@ class Stage(_message.Message):
     STOP_REASON_FIELD_NUMBER: _builtins.int
     DETAIL_FIELD_NUMBER: _builtins.int
     name: _builtins.str
-    """"edd-a", "bound", "improve", "refine" or "edd-ip". More may be added."""
+    """"edd-a", "bound", "improve", "refine", "edd-ip" or, in a sweep, "carry",
+    which takes over what is cheaper in the tighter limit's plan. More may be added.
+    """
     cost: _builtins.float
     """The best plan's cost after the stage. It never rises from one to the next."""
     lower_bound: _builtins.float

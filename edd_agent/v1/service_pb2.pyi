@@ -181,7 +181,8 @@ class Options(_message.Message):
     """Stop once `gap` is at most this, from 0 to 1. 0 asks for proven optimality."""
     @_builtins.property
     def refine_timeout(self) -> _duration_pb2.Duration:
-        """How long to look for a cheaper plan and a better bound after the fast plan.
+        """How long to look for a cheaper plan and a better bound, counted from when
+        planning starts. It never cuts the fast plan short.
         Unset or 0: `ALGORITHM_AUTO` does not refine, and `ALGORITHM_EDD_IP` gets 10 s.
         `ALGORITHM_EDD_A` never refines.
         """

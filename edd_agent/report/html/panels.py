@@ -59,8 +59,7 @@ def sweep_card(points: Sequence[SweepPoint]) -> Markup:
             saved = percent(max(1 - costs[index] / before, 0)) if before else ""
             cells, before = [shown, saved, percent(point.result.gap)], costs[index]
         rows.append(_row(str(plain_limit(point.limit)), *cells, data_choice=index, tabindex=0))
-    note = tag("p.note", "Here EDD-A keeps the tighter limit's plan where that is cheaper.")
-    return _card("Limits", _table(("Limit", "Cost", "Step saves", "Gap"), rows), note)
+    return _card("Limits", _table(("Limit", "Cost", "Step saves", "Gap"), rows))
 
 
 def _proof(response: PlanResponse) -> str:
