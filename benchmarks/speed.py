@@ -75,6 +75,7 @@ def compare(client: Client, name: str, request: PlanRequest, repeats: int) -> No
     plain = PlanRequest()
     plain.CopyFrom(request)
     plain.options.algorithm = ALGORITHM_EDD_A
+    calls: list[Callable[[], object]]
     calls = [mehlhorn(request), partial(client.plan, plain), partial(client.plan, request)]
     rounds = [[seconds_of(call) for call in calls] for _ in range(repeats)]
     theirs, edd_a, auto = (1000 * statistics.median(times) for times in zip(*rounds, strict=True))

@@ -43,17 +43,17 @@ def make_problem(
 
     `wanted` has an entry for every node, the root included.
     """
-    origin = np.argsort(head, kind="stable")
-    tail, head = tail[origin].astype(np.int64), head[origin].astype(np.int64)
+    origin = group_order(head)
+    tail, head = tail[origin], head[origin]
     problem = Problem(
         tail=tail,
         head=head,
-        cost=cost[origin].astype(np.float64),
-        delay=delay[origin].astype(np.int64),
+        cost=cost[origin].astype(np.float64, copy=False),
+        delay=delay[origin],
         origin=origin,
         in_start=group_starts(head, len(wanted)),
         out_start=group_starts(tail, len(wanted)),
-        out_arcs=np.argsort(tail, kind="stable"),
+        out_arcs=group_order(tail),
         wanted=wanted.astype(np.bool_),
         budget=int(budget),
     )
@@ -66,6 +66,11 @@ def frozen(problem: Problem) -> Problem:
         if isinstance(field, np.ndarray):
             field.flags.writeable = False
     return problem
+
+
+def group_order(groups: Ints) -> Ints:
+    """A stable argsort of small numbers. NumPy sorts plain integers several times as fast."""
+    return np.sort(groups << 32 | np.arange(len(groups))) & (2**32 - 1)
 
 
 def group_starts(groups: Ints, count: int) -> Ints:

@@ -16,11 +16,13 @@ from edd_agent.solvers.edd_a import edd_a
 from edd_agent.solvers.guidance import Guidance
 from edd_agent.solvers.improvement import fast_effort, improve
 from edd_agent.solvers.incumbent import ROUNDING, Incumbent, cheapest_feeds
+from edd_agent.solvers.locality import renumbered
 from edd_agent.solvers.merge import merged
 from edd_agent.solvers.shrink import shrunk
 from edd_agent.solvers.trees import arcs_of, cost_of, parents_of
 
 _BOUND_SHARE = 0.4
+_NODES_THAT_FIT_IN_CACHE = 2000
 # Some steps cannot pause. None is begun unless there is this much time for each arc.
 _LONGEST_STEP_SECONDS_PER_ARC = 1e-6
 
@@ -82,6 +84,8 @@ class _Run:
             )
             return
         small = shrunk(self._problem, first.arcs)
+        if len(small.wanted) > _NODES_THAT_FIT_IN_CACHE:
+            small = renumbered(small)
         self._best = Incumbent(
             small, parents_of(small, np.flatnonzero(np.isin(small.origin, first.arcs)))
         )

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edd_agent.model.problem import NONE, Floats, Ints, group_starts
+from edd_agent.model.problem import NONE, Floats, Ints, group_order, group_starts
 from edd_agent.solvers.kernel import Records, record_type, step
 
 _CLIENT = record_type(ints="entry next_entry place", floats="cost next_cost least penalty")
@@ -62,7 +62,7 @@ def make_cover(offers: Offers) -> Cover:
     tally = np.zeros(1, _TALLY)
     tally["total"], tally["best"], tally["out"] = clients["least"].sum(), np.inf, len(clients)
     tally["bump"] = 0.2 * surplus.mean()
-    order = np.argsort(offers.entry, kind="stable")
+    order = group_order(offers.entry)
     client = np.repeat(np.arange(len(clients)), np.diff(offers.client_start))
     by_entry = _Lists(group_starts(offers.entry, len(entries)), client[order], offers.cost[order])
     by_client = _Lists(offers.client_start, offers.entry, offers.cost)

@@ -4,7 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edd_agent.model.problem import NEVER, NONE, ROOT, Floats, Ints, Problem, group_starts
+from edd_agent.model.problem import (
+    NEVER,
+    NONE,
+    ROOT,
+    Floats,
+    Ints,
+    Problem,
+    group_order,
+    group_starts,
+)
 from edd_agent.solvers.kernel import kernel, step
 from edd_agent.solvers.paths import PathSearch, cheapest_path, make_path_search
 from edd_agent.solvers.reach import Quickest, quickest_tree
@@ -35,7 +44,7 @@ def edd_a(problem: Problem) -> Ints:
     arcs = arcs_of(parents)
     walk = _Walk(
         child_start=group_starts(problem.tail[arcs], len(parents)),
-        child_arcs=arcs[np.argsort(problem.tail[arcs], kind="stable")],
+        child_arcs=arcs[group_order(problem.tail[arcs])],
         stack=np.full(len(parents), ROOT),
         trail=np.empty_like(parents),
         parents=parents,

@@ -38,7 +38,7 @@ def solve_reduced(
     """Solve the components that the bound leaves small, then neighbourhoods until `pause`."""
     graph = certificate.graph
     open_heads = graph.node[graph.problem.head[best.may_improve(certificate)]]
-    size = np.bincount(best.component[open_heads], minlength=len(best.parents)) + 1.0
+    size = best.by_component(np.bincount(open_heads, minlength=len(best.parents)).astype(float))
     for nodes, arcs in batches(best, size):
         if arcs > _ARCS_PER_SECOND * max(deadline - time.monotonic(), 1):
             break

@@ -77,7 +77,9 @@ def _add_cover_cuts(model: LinearModel, routes: Routes, used: Ints) -> None:
     whole = np.ones(len(routes.states), np.bool_)
     whole[destination[routes.arc == len(used)]] = False
     feeds = (routes.sender == SOURCE) & whole[destination]
-    model.add_rows(len(whole), (destination[feeds], used[routes.arc[feeds]], 1), least=1.0 * whole)
+    model.add_rows(
+        len(whole), (destination[feeds], used[routes.arc[feeds]], 1), least=whole.astype(np.float64)
+    )
 
 
 def _add_flows(model: LinearModel, routes: Routes, used: Ints) -> None:

@@ -47,7 +47,11 @@ class Guidance:
     def find(self, work: int) -> Iterator[int]:
         """Raise the incumbent's bound, and offer it the plans that the bounds suggest."""
         best, problem = self._best, self._best.problem
-        yield from self._ascend(work + 150 * len(self._graph.problem.tail))
+        yield from self._ascend(self._ascent, work + 150 * len(self._graph.problem.tail))
+        if problem.budget and not self._ascent.finished:
+            # Around a hub, or under a loose limit, regions are huge. With no limit they merge.
+            unlimited = frozen(problem._replace(delay=np.zeros_like(problem.delay), budget=0))
+            yield from self._ascend(DualAscent(unlimited), work // 2)
         reduced = self._reduced_prices()
         self.prices = np.where(reduced > 0, problem.cost, 0.2 * problem.cost) + reduced
         if problem.budget:
@@ -64,10 +68,12 @@ class Guidance:
         np.minimum.at(reduced, self._graph.problem.origin, self._ascent.reduced)
         return reduced[:-1]
 
-    def _ascend(self, work: int) -> Iterator[int]:
-        while work > 0 and not self._ascent.finished:
-            done = self._ascent.advance(min(work, 3 * WORK_BETWEEN_PAUSES))
-            self._best.offer_bounds(self._best.by_component(self.certificate.shares))
+    def _ascend(self, ascent: DualAscent, work: int) -> Iterator[int]:
+        while work > 0 and not ascent.finished:
+            done = ascent.advance(min(work, 3 * WORK_BETWEEN_PAUSES))
+            self._best.offer_bounds(
+                self._best.by_component(ascent.shares[: len(self._best.parents)])
+            )
             work -= done
             yield done
 
@@ -75,7 +81,7 @@ class Guidance:
         graph = self._graph
         link_delays = graph.problem.delay[graph.problem.tail != ROOT]
         grain = max(int(np.median(link_delays)) // 2, 1) if len(link_delays) else 1
-        legs = min(work // (60 if graph.has_layers else 200), _MOST_LEGS)
+        legs = min(work // (70 if graph.has_layers else 200), _MOST_LEGS)
         for core, ceiling in self._cores(work):
             if routes := find_routes(core, legs, grain):
                 yield from self._trade(core, routes, ceiling, work)
@@ -95,8 +101,8 @@ class Guidance:
         best.offer_bounds(np.minimum(best.by_component(shared.shares), ceiling))
         if core is self._graph and shared.shares.sum() > self.certificate.shares.sum():
             self.certificate = shared
-        usage = np.bincount(core.problem.origin + 1, usage, len(problem.cost) + 1)[1:]
-        self.prices = problem.cost * (1.02 - np.minimum(usage, 1)) + 0.3 * self._reduced_prices()
+        used = np.bincount(core.problem.origin + 1, usage, len(problem.cost) + 1)[1:]
+        self.prices = problem.cost * (1.02 - np.minimum(used, 1)) + 0.3 * self._reduced_prices()
         yield 15 * round_work
         best.offer_plan(greedy_plan(problem, self.prices, shared.shares))
 

@@ -22,7 +22,7 @@ def fast_effort(problem: Problem) -> int:
     """The work that the fast path may do: linear in the problem's size, within limits."""
     nodes, arcs, wanted = len(problem.wanted), len(problem.tail), int(problem.wanted.sum())
     linear = 4000 * nodes + 1200 * arcs + 35_000 * wanted
-    return min(max(linear, min(200_000 * nodes, 5_000_000)), 1_200_000_000)
+    return min(max(linear, min(200_000 * nodes, 5_000_000)), 800_000_000)
 
 
 def improve(best: Incumbent, guidance: Guidance, work: int, dice: Dice) -> Iterator[int]:
@@ -83,9 +83,10 @@ def _promising_arcs(problem: Problem, prices: Floats) -> Flags:
     heads = problem.head[crowded]
     ranked = crowded[np.lexsort((prices[crowded], heads))]
     kept[ranked] = crowded - problem.in_start[heads] < _SENDERS_KEPT
-    return kept | (problem.tail == ROOT)
+    kept[problem.tail == ROOT] = True
+    return kept
 
 
 def _parts(work: int, fewest: int) -> list[int]:
-    count = max(fewest, work // WORK_BETWEEN_PAUSES)
+    count = max(fewest, work // (2 * WORK_BETWEEN_PAUSES))
     return [work // count] * count

@@ -16,6 +16,13 @@ class Quickest(NamedTuple):
     arc: Ints
 
 
+class _Graph(NamedTuple):
+    start: Ints
+    arcs: Ints
+    far_end: Ints
+    delay: Ints
+
+
 def quickest_tree(problem: Problem) -> Quickest:
     sources = np.array([ROOT])
     return _least_delays(problem.out_start, problem.out_arcs, problem.head, problem.delay, sources)
@@ -36,23 +43,29 @@ def delays_to_go(problem: Problem) -> Ints:
 
 def _least_delays(start: Ints, arcs: Ints, far_end: Ints, delay: Ints, sources: Ints) -> Quickest:
     nodes = len(start) - 1
-    found = Quickest(np.full(nodes, NEVER), np.full(nodes, NONE))
-    _dijkstra(start, arcs, far_end, delay, sources, found, make_heap(nodes))
+    found, settled = (
+        Quickest(np.full(nodes, NEVER), np.full(nodes, NONE)),
+        np.empty(nodes, np.int64),
+    )
+    found.time[sources], settled[: len(sources)] = 0, sources
+    _dijkstra(_Graph(start, arcs, far_end, delay), found, settled, len(sources), make_heap(nodes))
     return found
 
 
 @kernel
-def _dijkstra(
-    start: Ints, arcs: Ints, far_end: Ints, delay: Ints, sources: Ints, found: Quickest, heap: Heap
-) -> None:
-    for source in sources:
-        found.time[source] = 0
-        push(heap, source, 0.0)
-    while heap.size[0]:
-        node = pop(heap)
-        for index in range(start[node], start[node + 1]):
-            arc = arcs[index]
-            other, time = far_end[arc], min(found.time[node] + delay[arc], NEVER - 1)
+def _dijkstra(graph: _Graph, found: Quickest, settled: Ints, count: int, heap: Heap) -> None:
+    # A node that an instant arc reaches is settled at once. Most are, and they skip the heap.
+    while count or heap.size[0]:
+        if count:
+            count -= 1
+            node = settled[count]
+        else:
+            node = pop(heap)
+        for arc in graph.arcs[graph.start[node] : graph.start[node + 1]]:
+            other, time = graph.far_end[arc], min(found.time[node] + graph.delay[arc], NEVER - 1)
             if time < found.time[other]:
                 found.time[other], found.arc[other] = time, arc
-                push(heap, other, float(time))
+                if graph.delay[arc] or heap.place[other] != NONE or count == len(settled):
+                    push(heap, other, float(time))
+                else:
+                    settled[count], count = other, count + 1

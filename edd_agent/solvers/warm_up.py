@@ -14,6 +14,7 @@ from edd_agent.solvers.guidance import Guidance
 from edd_agent.solvers.improvement import improve
 from edd_agent.solvers.incumbent import Incumbent
 from edd_agent.solvers.kernel import CACHE_FOLDER, COMPLETE
+from edd_agent.solvers.locality import renumbered
 from edd_agent.solvers.trees import parents_of
 
 
@@ -33,7 +34,7 @@ def warm_up(announce: Callable[[], None] | None = None) -> None:
 def _run_every_kernel() -> None:
     tail, head = np.array([0, 0, 0, 1, 2, 3]), np.array([1, 2, 3, 2, 3, 1])
     cost, delay = np.array([8.0, 9, 9, 1, 1, 1]), np.array([0, 0, 0, 1, 1, 1])
-    problem = make_problem(tail, head, cost, delay, wanted=np.arange(4) > 0, budget=1)
+    problem = renumbered(make_problem(tail, head, cost, delay, wanted=np.arange(4) > 0, budget=1))
     best = Incumbent(problem, parents_of(problem, np.flatnonzero(problem.tail == ROOT)))
     best.offer_plan(edd_a(problem))
     guidance = Guidance(best)
