@@ -14,7 +14,7 @@ from edd_agent.planning.evaluation import evaluate
 from edd_agent.planning.faults import within
 from edd_agent.planning.goal import Goal
 from edd_agent.planning.limits import DEFAULT_LIMITS, RequestLimits, check_count
-from edd_agent.planning.progress import Control, Progress
+from edd_agent.planning.progress import Control, Progress, give_up_if_abandoned
 from edd_agent.planning.routes import Routes
 from edd_agent.planning.stages import run_stages
 from edd_agent.planning.sweep import default_limits, read_sweep_limits, sweep
@@ -142,6 +142,7 @@ class Planner:
         with within("request"):
             task = read_task(request.request, self._limits, timed=timed)
         _load_kernels()
+        give_up_if_abandoned(stop)
         routes = Routes(task.network, timed=timed)
         for place, limit in enumerate(limits):
             routes.check(limit, f"limits[{place}]")
@@ -157,7 +158,9 @@ class Planner:
     ) -> tuple[Goal, Iterator[Progress]]:
         deadline = _deadline(timeout)
         task = read_task(request, self._limits)
+        give_up_if_abandoned(stop)
         routes, unserved = _find_routes(task)
+        give_up_if_abandoned(stop)
         if unserved and not task.allow_partial:
             raise NoPlanError(unserved)
         goal = Goal(routes, task.limit, unserved)

@@ -42,6 +42,25 @@ class Settings:
     target_gap: float = 0.0
 
 
+class StopEvent(threading.Event):
+    """Set, it asks for the best plan so far. Abandoned, it says that no plan is wanted at all."""
+
+    abandoned = False
+
+    def abandon(self) -> None:
+        self.abandoned = True
+        self.set()
+
+
+class AbandonedError(Exception):
+    """No one waits for the answer."""
+
+
+def give_up_if_abandoned(stop: threading.Event | None) -> None:
+    if isinstance(stop, StopEvent) and stop.abandoned:
+        raise AbandonedError
+
+
 @dataclass(frozen=True)
 class Control:
     """What ends a run early. `deadline` is on the `time.monotonic` clock."""
@@ -51,6 +70,7 @@ class Control:
 
     def reason_to_stop(self, seconds_needed: float = 0.0) -> Stop | None:
         if self.stop.is_set():
+            give_up_if_abandoned(self.stop)
             return Stop.INTERRUPTED
         return Stop.DEADLINE if time.monotonic() + seconds_needed >= self.deadline else None
 

@@ -84,7 +84,7 @@ class _Run:
             )
             return
         small = shrunk(self._problem, first.arcs)
-        if len(small.wanted) > _NODES_THAT_FIT_IN_CACHE:
+        if len(small.wanted) > _NODES_THAT_FIT_IN_CACHE and not self._reason_to_stop_fast():
             small = renumbered(small)
         self._best = Incumbent(
             small, parents_of(small, np.flatnonzero(np.isin(small.origin, first.arcs)))

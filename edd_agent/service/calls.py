@@ -1,6 +1,5 @@
 """The record of one call, which ends as a log line and in the metrics."""
 
-import threading
 import time
 import uuid
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import grpc
 import structlog
 
+from edd_agent.planning.progress import StopEvent
 from edd_agent.service.metrics import Metrics, refinement_outcome
 from edd_agent.service.wire import REQUEST_ID, asks_for_refinement
 from edd_agent.v1.service_pb2 import PlanRequest, PlanResponse
@@ -26,7 +26,7 @@ class Call:
     def __init__(self, method: str, context: Context) -> None:
         self.method = method
         self.context = context
-        self.stop = threading.Event()
+        self.stop = StopEvent()
         self.refines = False
         self.plan: PlanResponse | None = None  # The last one sent.
         self.request_id = _request_id(context)

@@ -29,6 +29,8 @@ from edd_agent.v1.service_pb2 import (
 _UPLOAD_SECONDS = 120
 _STREAM_BACKLOG = 8
 _LARGE_REQUEST = 2**20
+# About half of what a link, or half a node, takes on a current core.
+_LEAST_SECONDS_PER_ITEM = 1e-6
 
 Request = TypeVar("Request", PlanRequest, EvaluatePlanRequest, SweepLimitsRequest)
 Result = TypeVar("Result")
@@ -93,7 +95,7 @@ class PlannerHandlers:
             call.finish(self._metrics, status.code, error)
             await context.abort(status.code, status.message, trailers + status.trailers)
         finally:
-            call.stop.set()
+            call.stop.abandon()
             self._calls.remove(call)
         call.finish(self._metrics, grpc.StatusCode.OK, None)
         return reply
@@ -187,6 +189,7 @@ class PlannerHandlers:
             problem = f"is not a protobuf {kind.DESCRIPTOR.full_name}"
             raise InvalidRequestError([FieldViolation("request", problem)]) from None
         call.describe(request if isinstance(request, PlanRequest) else request.request)
+        _check_deadline(call)
         if call.refines:
             self._admission.mark_refining(ticket)
             if self._winding_down:
@@ -209,6 +212,15 @@ class PlannerHandlers:
             )
             raise RequestTooLargeError([FieldViolation("request", problem)])
         return encoded
+
+
+def _check_deadline(call: Call) -> None:
+    """Refuse at once where even reading the request and EDD-A could not end in time."""
+    least = _LEAST_SECONDS_PER_ITEM * (2 * call.fields["nodes"] + call.fields["links"])
+    remaining = call.context.time_remaining()
+    if remaining is not None and remaining < least:
+        advice = f"allow at least {4 * least:.2g} s"
+        raise RefusedError.busy(f"the deadline is too short for a request this large: {advice}")
 
 
 def _planning_deadline(remaining: float | None, size: int) -> float | None:

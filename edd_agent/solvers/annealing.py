@@ -12,12 +12,11 @@ import numpy as np
 
 from edd_agent.model.problem import NEVER, NONE, ROOT, Floats, Ints, Problem
 from edd_agent.solvers.chance import Dice, below, uniform
-from edd_agent.solvers.construction import feed
+from edd_agent.solvers.construction import WORK_PER_SEARCH_STEP, feed
 from edd_agent.solvers.forest import Forest, cut, finish, join, loosen, plant, prune_touched
 from edd_agent.solvers.kernel import kernel, step
 from edd_agent.solvers.paths import PathSearch
 
-_WORK_PER_STEP = 9
 _LARGEST_RUIN = 64
 _LONGEST_WALK = 8
 # The chance that a move does each of these. Results change little with them.
@@ -53,7 +52,7 @@ class Annealer:
         return self._forest.links["arc"].copy()
 
     def anneal(self, work: int, temperature: float) -> None:
-        steps = work // _WORK_PER_STEP if len(self._moves.seeds) else 0
+        steps = work // WORK_PER_SEARCH_STEP if len(self._moves.seeds) else 0
         _anneal(self._problem, self._forest, self._search, self._moves, steps, temperature)
 
 

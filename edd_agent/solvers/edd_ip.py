@@ -5,47 +5,65 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from edd_agent.model.problem import NEVER, NONE, ROOT, Floats, Ints, Problem
+from edd_agent.model.problem import NEVER, NONE, ROOT, Floats, Ints, Problem, frozen
+from edd_agent.solvers.construction import greedy_plan
+from edd_agent.solvers.edd_a import edd_a
 from edd_agent.solvers.formulation import formulate
 from edd_agent.solvers.incumbent import Incumbent
 from edd_agent.solvers.layers import Layered
-from edd_agent.solvers.linear_model import LinearModel, Solution
+from edd_agent.solvers.linear_model import LinearModel
 from edd_agent.solvers.reach import earliest_arrivals
 from edd_agent.solvers.trees import arcs_of, arrivals_of, is_plan, parents_of
 
 
-def edd_ip(best: Incumbent, graph: Layered, deadline: float) -> Iterator[None]:
-    """Solve on a graph that holds the incumbent's plan, pausing when the incumbent has news."""
+def edd_ip(best: Incumbent, graph: Layered, deadline: float, *, rounding: bool) -> Iterator[object]:
+    """Solve on a graph that holds the incumbent's plan, pausing when the incumbent has news.
+
+    With `rounding`, first make a plan from the relaxation: HiGHS is slow to better a poor start.
+    """
     if not best.unproven.any():
         return
     model, shares = formulate(graph)
-    best.offer_bounds(best.by_component(shares[: len(best.parents)]))
-    yield
+    shares = shares[: len(best.parents)]
+    best.offer_bounds(best.by_component(shares))
+    yield None
+    if rounding and best.unproven.any():
+        values, bound = _solve(model, best, graph, deadline, relaxed=True)
+        best.offer_total_bound(bound)
+        if values is not None:
+            usage = np.bincount(graph.problem.origin + 1, values, len(best.problem.cost) + 1)[1:]
+            prices = best.problem.cost * (1.02 - np.minimum(usage, 1))
+            best.offer_plan(edd_a(frozen(best.problem._replace(cost=prices))))
+            best.offer_plan((yield from greedy_plan(best.problem, prices, shares)))
+        yield None
     while best.unproven.any() and time.monotonic() < deadline:
-        # Whole numbers let the solver round its bound up. Otherwise, its absolute tolerances
-        # should be far below anything that tells two plans apart.
-        whole = best.cost <= 1e9 * best.price_step
-        unit = best.price_step if whole else best.cost / 1e7
-        prices = np.minimum(graph.problem.cost, 2 * best.cost) / unit
-        solution = model.solve(np.rint(prices) if whole else prices, _start(best, graph), deadline)
-        total = _safe_bound(solution, whole) * unit
-        best.offer_total_bound(total)
-        if solution.values is None:
-            break
-        chosen = np.flatnonzero(solution.values > 0.5)
+        before = best.cost
+        values, bound = _solve(model, best, graph, deadline, relaxed=False)
+        chosen = np.flatnonzero(_start(best, graph) if values is None else values > 0.5)
         parents = parents_of(best.problem, arcs_of(graph.problem.origin[chosen]))
-        if is_plan(best.problem, parents):
-            best.offer_plan(parents)
-            best.offer_total_bound(total)
-            break
-        _forbid_a_faulty_path(model, graph.problem, parents_of(graph.problem, chosen))
-    yield
+        sound = is_plan(best.problem, parents)
+        best.offer_plan(parents if sound else None)
+        best.offer_total_bound(bound)
+        yield None
+        if not sound:
+            _forbid_a_faulty_path(model, graph.problem, parents_of(graph.problem, chosen))
+        elif best.cost > before / 2:  # A far cheaper plan calls for a finer unit.
+            return
 
 
-def _safe_bound(solution: Solution, whole: bool) -> float:
-    if whole:
-        return float(np.ceil(solution.bound - 0.01))
-    return solution.bound - (1e-6 if solution.optimal else 1.0)
+def _solve(
+    model: LinearModel, best: Incumbent, graph: Layered, deadline: float, *, relaxed: bool
+) -> tuple[Floats | None, float]:
+    """Return the arcs' values, and a bound that holds in spite of the solver's tolerances."""
+    # With whole numbers, the solver can round its bound up. Otherwise, its absolute tolerances
+    # should be far below anything that tells two plans apart.
+    whole = best.cost <= 1e9 * best.price_step
+    unit = best.price_step if whole else best.cost / 1e7
+    prices = np.minimum(graph.problem.cost, 2 * best.cost) / unit
+    prices = np.rint(prices) if whole else prices
+    values, bound, optimal = model.solve(prices, _start(best, graph), deadline, relaxed=relaxed)
+    safe = float(np.ceil(bound - 0.01)) if whole else bound - (1e-6 if optimal else 1.0)
+    return values, safe * unit
 
 
 def _start(best: Incumbent, graph: Layered) -> Floats:

@@ -26,7 +26,7 @@ def solve_as_given(best: Incumbent, deadline: float) -> Iterator[None]:
         now, part = time.monotonic(), Part(best, nodes)
         fair_end = now + (deadline - now) * min(3 * arcs / left, 1)
         left -= arcs
-        for _ in edd_ip(part.best, layered(part.best.problem), fair_end):
+        for _ in edd_ip(part.best, layered(part.best.problem), fair_end, rounding=True):
             part.hand_back_plan()
             part.hand_back_bounds()
             yield
@@ -64,5 +64,5 @@ def _solve_part(part: Part, deadline: float) -> None:
         deque(guidance.find(20_000 * len(best.problem.tail)), maxlen=0)
         graph = guidance.certificate.graph
         kept = best.may_improve(guidance.certificate) | best.uses()[graph.problem.origin]
-        deque(edd_ip(best, restricted_layers(graph, kept), deadline), maxlen=0)
+        deque(edd_ip(best, restricted_layers(graph, kept), deadline, rounding=False), maxlen=0)
     part.hand_back_plan()

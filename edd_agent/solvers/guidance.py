@@ -55,8 +55,7 @@ class Guidance:
         reduced = self._reduced_prices()
         self.prices = np.where(reduced > 0, problem.cost, 0.2 * problem.cost) + reduced
         if problem.budget:
-            best.offer_plan(greedy_plan(problem, self.prices, self.certificate.shares))
-            yield 60 * len(self._graph.problem.tail)
+            best.offer_plan((yield from greedy_plan(problem, self.prices, self.certificate.shares)))
             yield from self._share_costs(work)
         if self.offers is None:
             best.offer_plan(edd_a(frozen(problem._replace(cost=self.prices))))
@@ -70,7 +69,7 @@ class Guidance:
 
     def _ascend(self, ascent: DualAscent, work: int) -> Iterator[int]:
         while work > 0 and not ascent.finished:
-            done = ascent.advance(min(work, 3 * WORK_BETWEEN_PAUSES))
+            done = ascent.advance(min(work, WORK_BETWEEN_PAUSES))
             self._best.offer_bounds(
                 self._best.by_component(ascent.shares[: len(self._best.parents)])
             )
@@ -104,7 +103,7 @@ class Guidance:
         used = np.bincount(core.problem.origin + 1, usage, len(problem.cost) + 1)[1:]
         self.prices = problem.cost * (1.02 - np.minimum(used, 1)) + 0.3 * self._reduced_prices()
         yield 15 * round_work
-        best.offer_plan(greedy_plan(problem, self.prices, shared.shares))
+        best.offer_plan((yield from greedy_plan(problem, self.prices, shared.shares)))
 
     def _cores(self, work: int) -> Iterator[tuple[Layered, Floats | float]]:
         """Yield the graph, then ever fewer of its arcs: those with the least detours.

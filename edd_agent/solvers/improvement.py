@@ -1,6 +1,6 @@
 """Make a plan cheaper: choose the cloud's entries afresh, then anneal."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 
 import numpy as np
 
@@ -37,7 +37,8 @@ def improve(best: Incumbent, guidance: Guidance, work: int, dice: Dice) -> Itera
             cover.search(part)
             yield part
         work -= covering
-        rebuilt = _plan_from_entries(problem, guidance, guidance.offers.arc[cover.best_entries()])
+        entries = guidance.offers.arc[cover.best_entries()]
+        rebuilt = yield from _plan_from_entries(problem, guidance, entries)
         if rebuilt is not None:
             polishing = int(0.6 * work)
             work -= polishing
@@ -49,7 +50,9 @@ def _open_entries(best: Incumbent, offers: Offers) -> Ints:
     return np.flatnonzero(best.uses()[offers.arc] | (offers.price == 0))
 
 
-def _plan_from_entries(problem: Problem, guidance: Guidance, entries: Ints) -> Ints | None:
+def _plan_from_entries(
+    problem: Problem, guidance: Guidance, entries: Ints
+) -> Generator[int, None, Ints | None]:
     """Paths should open no more entries, and pass through destinations, which are fed anyway."""
     link_prices = (guidance.prices + problem.cost / 2) * np.where(problem.wanted, 0.2, 1)[
         problem.head

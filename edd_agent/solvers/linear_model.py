@@ -28,6 +28,7 @@ class LinearModel:
 
     def __init__(self) -> None:
         self._proto = model_pb2.ModelProto()
+        self._binary: list[bool] = []
         self._terms: list[tuple[Ints, Ints, Floats]] = []
 
     def add_variables(self, count: int, *, binary: bool = False) -> Ints:
@@ -36,7 +37,7 @@ class LinearModel:
         variables.ids.extend(ids.tolist())
         variables.lower_bounds.extend([0.0] * count)
         variables.upper_bounds.extend([1.0] * count)
-        variables.integers.extend([binary] * count)
+        self._binary += [binary] * count
         return ids
 
     def add_rows(
@@ -51,9 +52,12 @@ class LinearModel:
         for rows, variables, coefficients in terms:
             self._terms.append((first + rows, variables, np.zeros(len(rows)) + coefficients))
 
-    def solve(self, prices: Floats, start: Floats, deadline: float) -> Solution:
-        """`prices` and `start` are for the first variables."""
+    def solve(
+        self, prices: Floats, start: Floats, deadline: float, *, relaxed: bool = False
+    ) -> Solution:
+        """`prices` and `start` are for the first variables. If `relaxed`, none is binary."""
         self._fill_in(prices)
+        self._proto.variables.integers[:] = [binary and not relaxed for binary in self._binary]
         model = mathopt.Model.from_model_proto(self._proto)
         priced = [model.get_variable(index) for index in range(len(prices))]
         hint = mathopt.SolutionHint(dict(zip(priced, start.tolist(), strict=True)))
@@ -65,7 +69,7 @@ class LinearModel:
             absolute_gap_tolerance=0,
             highs=highs_pb2.HighsOptionsProto(int_options={"threads": 1}),
         )
-        hints = mathopt.ModelSolveParameters(solution_hints=[hint])
+        hints = mathopt.ModelSolveParameters(solution_hints=[] if relaxed else [hint])
         result = mathopt.solve(
             model, mathopt.SolverType.HIGHS, params=parameters, model_params=hints
         )
