@@ -8,7 +8,8 @@ from deploy.tests.pods import RunningPod, environment, mount
 from deploy.tests.tools import attempt, render, run
 from deploy.tests.value_sets import EVERYTHING, MUTUAL_TLS, TLS, TUNED
 from tests.agent_process import eventually
-from tests.service.requests import hard_request, small_request
+from tests.instances import design_example
+from tests.service.requests import hard_request
 
 HEALTHY = {"startupProbe": True, "readinessProbe": True, "livenessProbe": True}
 
@@ -102,6 +103,6 @@ def test_a_pod_that_is_told_to_stop_serves_on_and_exits_within_its_grace_period(
         agent.process.terminate()
         eventually(lambda: not agent.probe()["readinessProbe"])
         assert agent.probe()["livenessProbe"]
-        assert client.plan(small_request()).plan.transfers
+        assert client.plan(design_example()).plan.transfers
         assert list(plans)[-1].plan.transfers
         assert agent.process.wait(pod["spec"]["terminationGracePeriodSeconds"]) == 0

@@ -15,7 +15,7 @@ from deploy.tests.prometheus import DASHBOARD, PANELS, Prometheus, fill
 from deploy.tests.tools import run
 from edd_agent import Algorithm, InvalidRequestError, PlanRequest, PlanStatus
 from tests.agent_process import AgentProcess
-from tests.service.requests import small_request
+from tests.instances import design_example
 
 
 def send_load(clients, seeds, served):
@@ -30,7 +30,7 @@ def send_load(clients, seeds, served):
             request.options.refine_timeout.FromSeconds(5)
         served.append((request, client.plan(request)))
 
-    offline = small_request()  # It has no direct cost.
+    offline = design_example()  # It has no direct cost.
     offline.pricing.currency, offline.data.name = "EUR", "offline"
     offline.unavailable.append("a")
     offline.options.allow_partial = True

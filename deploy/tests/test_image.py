@@ -15,7 +15,8 @@ from deploy.tests.pods import environment
 from deploy.tests.tools import attempt, render, run
 from edd_agent import Algorithm, PlanStatus
 from tests import agent_process
-from tests.service.requests import assert_valid, small_request
+from tests.instances import design_example
+from tests.service.requests import assert_valid
 
 SCRIPT = Path(__file__).with_name("plan_without_compiling.py").read_text()
 REQUEST = MessageToJson(paper_request(nodes=200, density=2, ratio=0.6, hops=2, seed=1))
@@ -48,7 +49,7 @@ def test_it_runs_as_the_charts_user_and_cannot_write(image):
 
 
 def test_it_serves_refines_and_stops_cleanly(container):
-    request = small_request()
+    request = design_example()
     request.options.algorithm = Algorithm.ALGORITHM_EDD_IP
     with container.client() as client:
         response = client.plan(request)

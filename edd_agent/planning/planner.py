@@ -65,7 +65,7 @@ class Planner:
             raise ValueError(f"worker_cpus must be 1 or 2, got {worker_cpus}")
         if worker_memory_bytes <= 0:
             raise ValueError(f"worker_memory_bytes must be above 0, got {worker_memory_bytes}")
-        self._limits = limits
+        self.limits = limits
         self._pool = WorkerPool(workers, worker_memory_bytes, worker_cpus)
 
     def __enter__(self) -> Self:
@@ -121,9 +121,9 @@ class Planner:
     def evaluate_plan(self, request: EvaluatePlanRequest) -> EvaluatePlanResponse:
         """Price `request.plan` under `request.request`, and list what it violates."""
         transfers = len(request.plan.transfers)
-        check_count("plan.transfers", transfers, self._limits.max_nodes, "transfers")
+        check_count("plan.transfers", transfers, self.limits.max_nodes, "transfers")
         with within("request"):
-            task = read_task(request.request, self._limits)
+            task = read_task(request.request, self.limits)
             unserved = _find_routes(task)[1] if task.allow_partial else []
         return evaluate(task, request.plan, unserved)
 
@@ -140,7 +140,7 @@ class Planner:
         own_timed = request.request.limit.HasField("max_latency_ms")
         timed = any(limit.timed for limit in limits) if limits else own_timed
         with within("request"):
-            task = read_task(request.request, self._limits, timed=timed)
+            task = read_task(request.request, self.limits, timed=timed)
         _load_kernels()
         give_up_if_abandoned(stop)
         routes = Routes(task.network, timed=timed)
@@ -157,7 +157,7 @@ class Planner:
         self, request: PlanRequest, timeout: float | None, stop: threading.Event | None
     ) -> tuple[Goal, Iterator[Progress]]:
         deadline = _deadline(timeout)
-        task = read_task(request, self._limits)
+        task = read_task(request, self.limits)
         give_up_if_abandoned(stop)
         routes, unserved = _find_routes(task)
         give_up_if_abandoned(stop)

@@ -4,8 +4,6 @@ import contextlib
 import time
 from collections.abc import Iterator
 
-import numpy as np
-
 from edd_agent.model.problem import Ints, Problem
 from edd_agent.planning.jobs import Ended
 from edd_agent.planning.progress import Control, Method, Progress, Settings, StageReport, Stop
@@ -19,7 +17,7 @@ from edd_agent.solvers.incumbent import ROUNDING, Incumbent, cheapest_feeds
 from edd_agent.solvers.locality import renumbered
 from edd_agent.solvers.merge import merged
 from edd_agent.solvers.shrink import shrunk
-from edd_agent.solvers.trees import arcs_of, cost_of, parents_of
+from edd_agent.solvers.trees import arcs_of, carried_over, cost_of, parents_of
 
 _BOUND_SHARE = 0.4
 _NODES_THAT_FIT_IN_CACHE = 2000
@@ -86,9 +84,7 @@ class _Run:
         small = shrunk(self._problem, first.arcs)
         if len(small.wanted) > _NODES_THAT_FIT_IN_CACHE and not self._reason_to_stop_fast():
             small = renumbered(small)
-        self._best = Incumbent(
-            small, parents_of(small, np.flatnonzero(np.isin(small.origin, first.arcs)))
-        )
+        self._best = Incumbent(small, carried_over(small, first.arcs))
         stop = self._fast_path() if auto else Stop.COMPLETED
         if refining and stop is Stop.COMPLETED:
             yield from self._if_cheaper(self._reports)

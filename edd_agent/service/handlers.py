@@ -12,6 +12,7 @@ import grpc
 from google.protobuf.message import DecodeError
 
 from edd_agent.model.errors import FieldViolation, InvalidRequestError, RequestTooLargeError
+from edd_agent.planning.limits import RequestLimits
 from edd_agent.planning.planner import Planner
 from edd_agent.service.admission import Admission, Ticket
 from edd_agent.service.calls import Call, Context
@@ -189,7 +190,7 @@ class PlannerHandlers:
             problem = f"is not a protobuf {kind.DESCRIPTOR.full_name}"
             raise InvalidRequestError([FieldViolation("request", problem)]) from None
         call.describe(request if isinstance(request, PlanRequest) else request.request)
-        _check_deadline(call)
+        _check_deadline(call, self._planner.limits)
         if call.refines:
             self._admission.mark_refining(ticket)
             if self._winding_down:
@@ -214,9 +215,12 @@ class PlannerHandlers:
         return encoded
 
 
-def _check_deadline(call: Call) -> None:
+def _check_deadline(call: Call, limits: RequestLimits) -> None:
     """Refuse at once where even reading the request and EDD-A could not end in time."""
-    least = _LEAST_SECONDS_PER_ITEM * (2 * call.fields["nodes"] + call.fields["links"])
+    nodes, links = call.fields["nodes"], call.fields["links"]
+    if nodes > limits.max_nodes or links > limits.max_links:
+        return  # The planner's refusal names the limit, and no retry would help.
+    least = _LEAST_SECONDS_PER_ITEM * (2 * nodes + links)
     remaining = call.context.time_remaining()
     if remaining is not None and remaining < least:
         advice = f"allow at least {4 * least:.2g} s"

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from edd_agent.model.problem import ROOT, Floats, frozen
+from edd_agent.model.problem import ROOT, Floats, Ints, frozen
 from edd_agent.solvers.certificate import Certificate, detours
 from edd_agent.solvers.construction import greedy_plan
 from edd_agent.solvers.cost_sharing import CostSharing
@@ -18,11 +18,13 @@ from edd_agent.solvers.edd_a import edd_a
 from edd_agent.solvers.incumbent import Incumbent
 from edd_agent.solvers.layers import Layered, layered, restricted_layers
 from edd_agent.solvers.routes import Routes, find_routes
+from edd_agent.solvers.steiner import steiner_tree
+from edd_agent.solvers.trees import arcs_of, parents_of, pruned
 
 WORK_BETWEEN_PAUSES = 20_000_000
 
 _MOST_LEGS = 4_000_000
-_CORE_ARCS_PER_NODE = 6
+_CORE_ARCS_PER_NODE = 3
 # Without layers, routes are slow to build. Within this gap, only ample work goes on them.
 _GAP_WORTH_A_CORE = 0.12
 _AMPLE_WORK = 100_000_000
@@ -57,8 +59,8 @@ class Guidance:
         if problem.budget:
             best.offer_plan((yield from greedy_plan(problem, self.prices, self.certificate.shares)))
             yield from self._share_costs(work)
-        if self.offers is None:
-            best.offer_plan(edd_a(frozen(problem._replace(cost=self.prices))))
+        else:
+            best.offer_plan(self._steiner_plan())
         yield 60 * len(problem.tail)
 
     def _reduced_prices(self) -> Floats:
@@ -66,6 +68,15 @@ class Guidance:
         reduced = np.append(self._best.problem.cost, 0.0)
         np.minimum.at(reduced, self._graph.problem.origin, self._ascent.reduced)
         return reduced[:-1]
+
+    def _steiner_plan(self) -> Ints:
+        """Grow a tree over the arcs that dual ascent has paid for, as far as they go."""
+        problem, layers = self._best.problem, self._graph.problem
+        if not self._graph.has_layers:
+            return edd_a(frozen(problem._replace(cost=self.prices)))
+        tree = steiner_tree(layers, layers.cost + 10 * self._ascent.reduced)
+        earliest_last = arcs_of(layers.origin[arcs_of(tree)])[::-1]
+        return pruned(problem, parents_of(problem, earliest_last))
 
     def _ascend(self, ascent: DualAscent, work: int) -> Iterator[int]:
         while work > 0 and not ascent.finished:
@@ -81,11 +92,15 @@ class Guidance:
         link_delays = graph.problem.delay[graph.problem.tail != ROOT]
         grain = max(int(np.median(link_delays)) // 2, 1) if len(link_delays) else 1
         legs = min(work // (70 if graph.has_layers else 200), _MOST_LEGS)
+        if routes := find_routes(graph, legs, grain):
+            yield from self._trade(graph, routes, np.inf, work)
+            return
+        self._best.offer_plan(self._steiner_plan())
         for core, ceiling in self._cores(work):
+            yield 60 * len(graph.problem.tail)
             if routes := find_routes(core, legs, grain):
                 yield from self._trade(core, routes, ceiling, work)
                 return
-            yield 60 * len(graph.problem.tail)
 
     def _trade(
         self, core: Layered, routes: Routes, ceiling: Floats | float, work: int
@@ -105,14 +120,13 @@ class Guidance:
         yield 15 * round_work
         best.offer_plan((yield from greedy_plan(problem, self.prices, shared.shares)))
 
-    def _cores(self, work: int) -> Iterator[tuple[Layered, Floats | float]]:
-        """Yield the graph, then ever fewer of its arcs: those with the least detours.
+    def _cores(self, work: int) -> Iterator[tuple[Layered, Floats]]:
+        """Yield ever fewer of the graph's arcs: those with the least detours.
 
         A plan that leaves a core costs at least the ceiling beside it, so a bound on the core
         holds for the whole graph up to that.
         """
         best, graph = self._best, self._graph
-        yield graph, np.inf
         close = best.lower_bound > (1 - _GAP_WORTH_A_CORE) * best.cost
         if close and not graph.has_layers and work < _AMPLE_WORK:
             return

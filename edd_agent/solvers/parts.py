@@ -8,7 +8,7 @@ import numpy as np
 from edd_agent.model.problem import NEVER, NONE, ROOT, Flags, Floats, Ints, make_problem
 from edd_agent.solvers.incumbent import Incumbent
 from edd_agent.solvers.shrink import shrunk
-from edd_agent.solvers.trees import arrivals_of, parents_of
+from edd_agent.solvers.trees import arrivals_of, carried_over
 
 _BATCH_ARCS = 600
 
@@ -30,10 +30,10 @@ class Part:
             wanted=np.append(False, problem.wanted[inside]),
             budget=problem.budget,
         )
-        used = whole.uses()
-        small = shrunk(cut_out, np.flatnonzero(used[arcs]))
+        used = np.flatnonzero(whole.uses()[arcs])
+        small = shrunk(cut_out, used)
         self._arcs = np.append(arcs[small.origin], NONE)
-        self.best = Incumbent(small, parents_of(small, np.flatnonzero(used[self._arcs[:-1]])))
+        self.best = Incumbent(small, carried_over(small, used))
 
     def hand_back_plan(self) -> None:
         parents = self._whole.parents.copy()

@@ -16,6 +16,11 @@ def parents_of(problem: Problem, arcs: Ints) -> Ints:
     return parents
 
 
+def carried_over(problem: Problem, arcs: Ints) -> Ints:
+    """Return the plan that has these arcs of the problem from which this one was made."""
+    return parents_of(problem, np.flatnonzero(np.isin(problem.origin, arcs)))
+
+
 def cost_of(problem: Problem, parents: Ints) -> float:
     return float(problem.cost[arcs_of(parents)].sum())
 

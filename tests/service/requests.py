@@ -10,27 +10,10 @@ from grpc_health.v1.health_pb2_grpc import HealthStub
 
 from benchmarks.graphs import paper_request
 from edd_agent.v1.plan_pb2 import StopReason
-from edd_agent.v1.service_pb2 import EvaluatePlanRequest, PlanRequest, SweepLimitsRequest
+from edd_agent.v1.service_pb2 import EvaluatePlanRequest, SweepLimitsRequest
 from tests.agent_process import eventually
 
 PLAN = "/edd_agent.v1.PlannerService/Plan"
-
-
-def small_request():
-    """Its optimum is 28: 25 from the cloud to b, then 1 to a and 2 to c."""
-    return PlanRequest(
-        topology={
-            "nodes": [
-                {"id": "a"},
-                {"id": "b", "cloud_cost": 25},
-                {"id": "c", "no_cloud_access": True},
-            ],
-            "links": [{"source": "a", "target": "b"}, {"source": "b", "target": "c", "cost": 2}],
-        },
-        pricing={"default_cloud_cost": 20, "default_link_cost": 1},
-        destinations=["a", "c"],
-        limit={"max_hops": 1},
-    )
 
 
 def hard_request(refine_seconds=120):

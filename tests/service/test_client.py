@@ -10,10 +10,10 @@ from edd_agent.model.errors import EddError
 from edd_agent.planning.planner import Planner
 from edd_agent.service.client import Client, ServiceError
 from edd_agent.v1.service_pb2 import SweepLimitsRequest
+from tests.instances import design_example
 from tests.service.requests import (
     assert_valid,
     hard_request,
-    small_request,
     stop_reason,
     wait_until_idle,
     wait_until_refining,
@@ -43,7 +43,7 @@ def test_the_plan_is_the_one_made_in_process(client):
 )
 @pytest.mark.parametrize("stop", [None, threading.Event()], ids=["unary", "stream"])
 def test_errors_are_the_ones_raised_in_process(client, change, stop):
-    request = small_request()
+    request = design_example()
     request.MergeFrom(type(request)(**change))
     with Planner() as planner, pytest.raises(EddError) as local:
         planner.plan(request)
@@ -54,7 +54,7 @@ def test_errors_are_the_ones_raised_in_process(client, change, stop):
 
 
 def test_messages_may_pass_grpcs_default_size(client):
-    request = small_request()
+    request = design_example()
     request.topology.links[0].name = name = "x" * 5 * 2**20
     assert name in [transfer.link.name for transfer in client.plan(request).plan.transfers]
 
@@ -91,7 +91,7 @@ def test_an_absent_agent_is_a_retryable_error():
         unused.bind(("127.0.0.1", 0))
         address = f"127.0.0.1:{unused.getsockname()[1]}"
         with Client(address) as client, pytest.raises(ServiceError, match=address) as caught:
-            client.plan(small_request(), timeout=float("inf"))
+            client.plan(design_example(), timeout=float("inf"))
     assert (caught.value.code, caught.value.retryable) == (grpc.StatusCode.UNAVAILABLE, True)
 
 

@@ -6,12 +6,13 @@ import grpc
 import psutil
 import pytest
 
+from edd_agent import PlanRequest, ServiceError
 from edd_agent.v1.service_pb2_grpc import PlannerServiceStub
 from tests.agent_process import AgentProcess, eventually
+from tests.instances import design_example
 from tests.service.requests import (
     assert_valid,
     hard_request,
-    small_request,
     stop_reason,
     wait_until_idle,
     wait_until_refining,
@@ -35,6 +36,14 @@ def test_a_short_deadline_gets_the_best_plan_so_far(client):
     response = client.plan(hard_request(), timeout=1.5)
     assert stop_reason(response) == "DEADLINE"
     assert_valid(client, hard_request(), response)
+
+
+def test_a_deadline_too_short_for_the_requests_size_is_refused_at_once(client):
+    request = PlanRequest()
+    request.topology.MergeFromString(b"\x12\x00" * 1_900_000)  # That many empty links.
+    with pytest.raises(ServiceError, match="deadline is too short") as refusal:
+        client.plan(request, timeout=1.8)
+    assert refusal.value.code is grpc.StatusCode.RESOURCE_EXHAUSTED
 
 
 @pytest.mark.parametrize("method", ["Plan", "StreamPlans"])
@@ -97,7 +106,7 @@ def test_a_worker_past_its_memory_cap_costs_only_the_refinement():
         response = client.plan(hard_request(20))
         assert stop_reason(response) == "MEMORY_LIMIT"
         assert_valid(client, hard_request(), response)
-        assert client.plan(small_request()).plan.total_cost == 28
+        assert client.plan(design_example()).plan.total_cost == 28
         tight.wait_for_log(event="call", level="warning", refinement="memory_limit")
 
 

@@ -11,7 +11,8 @@ from grpc_reflection.v1alpha.reflection_pb2 import ServerReflectionRequest, Serv
 
 from edd_agent.v1.plan_pb2 import UNSERVED_REASON_PAST_LIMIT, Unserved
 from edd_agent.v1.service_pb2 import EvaluatePlanRequest, SweepLimitsRequest
-from tests.service.requests import details, hard_request, health, small_request, stop_reason
+from tests.instances import design_example
+from tests.service.requests import details, hard_request, health, stop_reason
 
 SERVICE = "edd_agent.v1.PlannerService"
 
@@ -23,7 +24,7 @@ def refusal(call, request):
 
 
 def test_generated_stubs_reach_every_method(stub):
-    request = small_request()
+    request = design_example()
     plan = stub.Plan(request).plan
     assert plan.total_cost == 28
     assert list(stub.StreamPlans(request))[-1].plan == plan
@@ -42,7 +43,7 @@ def test_a_stream_starts_with_edd_a_and_only_improves(stub):
 
 
 def test_bad_input_names_the_field_and_the_value(stub):
-    request = small_request()
+    request = design_example()
     request.topology.links[1].cost = -3
     failure = refusal(stub.Plan, request)
     assert failure.code() == grpc.StatusCode.INVALID_ARGUMENT
@@ -52,7 +53,7 @@ def test_bad_input_names_the_field_and_the_value(stub):
 
 
 def test_a_destination_past_the_limit_comes_with_the_least_limit(stub):
-    request = small_request()
+    request = design_example()
     request.limit.max_hops = 0
     failure = refusal(stub.Plan, request)
     assert failure.code() == grpc.StatusCode.FAILED_PRECONDITION
@@ -71,7 +72,7 @@ def test_undecodable_bytes_are_the_callers_fault(channel, method):
 @pytest.mark.parametrize("text", ["%", "🛰" * 20, "\n\x00é" * 10_000], ids=len)
 @pytest.mark.parametrize("known", [True, False])
 def test_errors_fit_the_default_trailer_limit_whatever_the_ids(stub, text, known):
-    request = small_request()
+    request = design_example()
     for index in range(40):
         request.destinations.append(f"{text}{index}")
         if known:

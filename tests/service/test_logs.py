@@ -1,11 +1,10 @@
 import subprocess
 import sys
 
-from tests.service.requests import small_request
-
 START = """
 import logging, structlog
 from edd_agent.service.logs import start_logging
+from tests.instances import design_example
 writer, log = start_logging("info", {!r}), structlog.get_logger()
 """
 
@@ -16,7 +15,7 @@ def run(log_format, code):
 
 
 def test_a_call_is_one_line_with_the_callers_id(agent, client):
-    list(client.stream_plans(small_request(), request_id="rollout 7"))
+    list(client.stream_plans(design_example(), request_id="rollout 7"))
     line = agent.wait_for_log(request_id="rollout 7")
     assert agent.logs(request_id="rollout 7") == [line]
     expected = {"method": "StreamPlans", "code": "OK", "nodes": 3, "links": 2, "cost": 28}
@@ -25,7 +24,7 @@ def test_a_call_is_one_line_with_the_callers_id(agent, client):
 
 
 def test_a_call_without_an_id_is_told_the_one_that_was_logged(agent, stub):
-    request = small_request()
+    request = design_example()
     request.destinations.append("nowhere")
     request_id = dict(stub.Plan.future(request).trailing_metadata())["x-request-id"]
     assert "nowhere" in agent.wait_for_log(request_id=request_id)["error"]

@@ -7,7 +7,8 @@ from edd_agent.planning.workers import PoolStats
 from edd_agent.service.admission import Admission
 from edd_agent.service.metrics import MAX_CURRENCIES, MAX_DATA_NAMES, MAX_LABEL_LENGTH, Metrics
 from edd_agent.v1.service_pb2 import EvaluatePlanRequest, PlanResponse, SweepLimitsRequest
-from tests.service.requests import hard_request, small_request, wait_until_idle
+from tests.instances import design_example
+from tests.service.requests import hard_request, wait_until_idle
 
 
 @pytest.fixture
@@ -29,7 +30,7 @@ def labels(metrics, name, label):
 
 def test_cost_metrics_agree_with_the_plans_served(agent, client):
     wait_until_idle(agent)
-    without_direct, refined = small_request(), hard_request(0.5)
+    without_direct, refined = design_example(), hard_request(0.5)
     for request in (without_direct, refined):
         request.pricing.currency, request.data.name = "XTS", "model"
     plans, timeouts = agent.metric("edd_plans_total"), agent.metric("edd_refinements_total")
@@ -53,7 +54,7 @@ def test_cost_metrics_agree_with_the_plans_served(agent, client):
 
 
 def test_unserved_destinations_are_counted_by_reason(agent, client):
-    request = small_request()
+    request = design_example()
     request.limit.max_hops, request.options.allow_partial = 0, True
     before = agent.metric("edd_unserved_destinations_total", reason="past_limit")
     client.plan(request)
@@ -62,7 +63,7 @@ def test_unserved_destinations_are_counted_by_reason(agent, client):
 
 @pytest.mark.skipif(not shutil.which("promtool"), reason="promtool is not installed")
 def test_promtool_accepts_the_metrics_whatever_callers_name_things(agent, client):
-    request = small_request()
+    request = design_example()
     request.data.name = request.pricing.currency = 'a"b\\c\n\x00} 1 é'
     client.plan(request)
     result = subprocess.run(

@@ -6,7 +6,7 @@ from pathlib import Path
 from prometheus_client.parser import text_string_to_metric_families
 
 from edd_agent.cli.serve import FLAGS
-from tests.service.requests import small_request
+from tests.instances import design_example
 
 PAGE = (Path(__file__).parents[2] / "docs/operations.md").read_text(encoding="utf-8")
 
@@ -25,7 +25,7 @@ def test_the_flag_table_has_every_flag_and_its_default():
 
 
 def test_the_metric_table_has_every_metric_with_its_type_and_labels(agent, client):
-    client.plan(small_request())
+    client.plan(design_example())
     served = {
         family.name + "_total" * (family.type == "counter"): (
             family.type,
@@ -38,6 +38,6 @@ def test_the_metric_table_has_every_metric_with_its_type_and_labels(agent, clien
 
 
 def test_the_log_table_has_every_field_of_a_plans_line(agent, client):
-    client.plan(small_request(), request_id="documented")
+    client.plan(design_example(), request_id="documented")
     logged = set(agent.wait_for_log(request_id="documented")) - {"event", "level", "timestamp"}
     assert logged | {"error"} == {name for names, _ in table("Logs") for name in names}

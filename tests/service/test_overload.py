@@ -10,12 +10,12 @@ from benchmarks.graphs import paper_request
 from edd_agent.model.errors import RequestTooLargeError
 from edd_agent.service.client import ServiceError
 from tests.agent_process import AgentProcess, eventually
+from tests.instances import design_example
 from tests.service.requests import (
     details,
     hard_request,
     health,
     long_sweep,
-    small_request,
     stalled_upload,
     stop_reason,
     wait_until_idle,
@@ -46,7 +46,7 @@ def saturated(agent, stub):
 
 
 def enqueue(agent, stub):
-    call = stub.Plan.future(small_request())
+    call = stub.Plan.future(design_example())
     eventually(lambda: agent.metric("edd_queue_length") == 1)
     return call
 
@@ -54,11 +54,11 @@ def enqueue(agent, stub):
 def test_a_full_queue_refuses_while_health_and_probes_answer(agent, channel, stub, client):
     with saturated(agent, stub):
         waiting = enqueue(agent, stub)
-        refused = stub.Plan.future(small_request())
+        refused = stub.Plan.future(design_example())
         assert refused.code() == grpc.StatusCode.RESOURCE_EXHAUSTED
         assert details(refused, RetryInfo)
         with pytest.raises(ServiceError, match="queue is full") as caught:
-            client.plan(small_request())
+            client.plan(design_example())
         assert caught.value.retryable
         assert health(channel) == "SERVING"
         assert agent.get("/healthz")[0] == agent.get("/readyz")[0] == 200
@@ -66,13 +66,13 @@ def test_a_full_queue_refuses_while_health_and_probes_answer(agent, channel, stu
 
 
 def test_every_call_of_a_burst_gets_a_plan_or_a_refusal(stub):
-    calls = [stub.Plan.future(small_request()) for _ in range(2500)]
+    calls = [stub.Plan.future(design_example()) for _ in range(2500)]
     assert {call.code().name for call in calls} == {"OK", "RESOURCE_EXHAUSTED"}
 
 
 def test_a_queued_call_is_refused_before_its_deadline_or_can_leave(agent, stub):
     with saturated(agent, stub):
-        hurried = stub.Plan.future(small_request(), timeout=1)
+        hurried = stub.Plan.future(design_example(), timeout=1)
         assert hurried.code() == grpc.StatusCode.RESOURCE_EXHAUSTED
         enqueue(agent, stub).cancel()
         eventually(lambda: agent.metric("edd_queue_length") == 0)
@@ -81,25 +81,25 @@ def test_a_queued_call_is_refused_before_its_deadline_or_can_leave(agent, stub):
 def test_a_refinement_does_not_take_the_only_turn(agent, stub):
     refining = stub.Plan.future(hard_request())
     wait_until_refining(agent)
-    assert stub.Plan(small_request(), timeout=30).plan.total_cost == 28
+    assert stub.Plan(design_example(), timeout=30).plan.total_cost == 28
     assert refining.cancel()
     wait_until_idle(agent)
 
 
 def test_a_slow_upload_does_not_take_the_only_turn(channel, stub):
     with stalled_upload(channel):
-        assert stub.Plan(small_request(), timeout=30).plan.total_cost == 28
+        assert stub.Plan(design_example(), timeout=30).plan.total_cost == 28
 
 
 def test_an_old_connection_is_replaced_without_cutting_its_call(agent, client):
     assert stop_reason(client.plan(hard_request(2), request_id="old")) == "TIMEOUT"
-    client.plan(small_request(), request_id="new")
+    client.plan(design_example(), request_id="new")
     old, new = (agent.wait_for_log(request_id=name)["peer"] for name in ("old", "new"))
     assert old != new
 
 
 def padded(size):
-    request = small_request()
+    request = design_example()
     request.data.name = "x" * size
     return request
 
@@ -117,4 +117,4 @@ def padded(size):
 def test_a_request_past_a_limit_is_refused_by_name(client, make, limit):
     with pytest.raises(RequestTooLargeError, match=limit):
         client.plan(make(), timeout=30)
-    assert client.plan(small_request()).plan.total_cost == 28
+    assert client.plan(design_example()).plan.total_cost == 28

@@ -12,11 +12,11 @@ from grpc_health.v1.health_pb2_grpc import HealthStub
 
 from edd_agent.v1.service_pb2_grpc import PlannerServiceStub
 from tests.agent_process import FREE_PORTS, SERVE, AgentProcess
+from tests.instances import design_example
 from tests.service.requests import (
     assert_valid,
     hard_request,
     health,
-    small_request,
     stop_reason,
     wait_until_refining,
 )
@@ -38,7 +38,7 @@ def test_sigterm_drains_and_calls_in_flight_get_their_best_plan(client):
         assert next(watch).status == HealthCheckResponse.NOT_SERVING
         assert health(channel) == "NOT_SERVING"
         assert (leaving.get("/readyz")[0], leaving.get("/healthz")[0]) == (503, 200)
-        assert stub.Plan(small_request()).plan.total_cost == 28
+        assert stub.Plan(design_example()).plan.total_cost == 28
 
         leaving.process.send_signal(signal.SIGINT)  # A second signal skips the delay.
         assert stop_reason(refining.result(30)) == "INTERRUPTED"
@@ -56,7 +56,7 @@ def test_a_cold_agent_is_alive_but_not_ready_and_stops_cleanly(tmp_path):
     ):
         assert (cold.get("/readyz")[0], cold.get("/healthz")[0]) == (503, 200)
         assert health(channel) == "NOT_SERVING"
-        hurried = PlannerServiceStub(channel).Plan.future(small_request(), timeout=1)
+        hurried = PlannerServiceStub(channel).Plan.future(design_example(), timeout=1)
         assert hurried.code() == grpc.StatusCode.UNAVAILABLE
         assert "warming up" in hurried.details()
         cold.process.terminate()

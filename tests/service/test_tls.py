@@ -5,8 +5,9 @@ import pytest
 from edd_agent.service.client import Client, ConfigError, ServiceError
 from edd_agent.service.tls import TlsFiles
 from tests.agent_process import AgentProcess
+from tests.instances import design_example
 from tests.service.certificates import Authority
-from tests.service.requests import hard_request, small_request, stop_reason
+from tests.service.requests import hard_request, stop_reason
 
 OLD, NEW = Authority("old"), Authority("new")
 
@@ -18,7 +19,7 @@ def serving(files, *flags):
 def answers(agent, server_name="agent.test", **options):
     with agent.client(server_name=server_name, **options) as client:
         try:
-            return client.plan(small_request(), timeout=30).plan.total_cost == 28
+            return client.plan(design_example(), timeout=30).plan.total_cost == 28
         except ServiceError:
             return False
 
@@ -52,9 +53,9 @@ def test_mutual_tls_follows_rotated_files_on_both_sides(tmp_path):
 
         NEW.issue(tmp_path / "server")
         assert not answers(agent, **OLD.issue(tmp_path / "outdated", trusting=NEW))
-        client.plan(small_request(), request_id="before")
+        client.plan(design_example(), request_id="before")
         NEW.issue(tmp_path / "ours")
-        client.plan(small_request(), request_id="after")
+        client.plan(design_example(), request_id="after")
         before, after = (agent.wait_for_log(request_id=name) for name in ("before", "after"))
         assert before["peer"] != after["peer"]
         assert stop_reason(list(in_flight)[-1]) == "TIMEOUT"

@@ -1,0 +1,68 @@
+"""One suite for every solver: a valid plan, no worse than its start, and a true bound."""
+
+import time
+
+import pytest
+
+from edd_agent.solvers.chance import make_dice
+from edd_agent.solvers.exact import solve_as_given, solve_reduced
+from edd_agent.solvers.guidance import Guidance
+from edd_agent.solvers.improvement import improve
+from tests.solvers.problems import cost_if_valid, from_edd_a, optimum, random_problem, run
+
+SEEDS = range(210)
+
+
+def bound(best, work):
+    guidance = Guidance(best)
+    run(guidance.find(work))
+    return guidance
+
+
+def search(best):
+    run(improve(best, bound(best, 20_000), 200_000, make_dice(1)))
+
+
+def program_alone(best):
+    run(solve_as_given(best, time.monotonic() + 60))
+
+
+def program_on_what_the_bound_leaves(best):
+    run(solve_reduced(best, bound(best, 0).certificate, 0, time.monotonic() + 60, 0))
+
+
+HEURISTICS = {
+    "starved bound": lambda best: bound(best, 2000),
+    "ample bound": lambda best: bound(best, 2_000_000),
+    "search": search,
+}
+EXACT = {"program": program_alone, "reduced program": program_on_what_the_bound_leaves}
+
+
+@pytest.mark.parametrize("name", HEURISTICS | EXACT)
+def test_plans_are_valid_and_bounds_are_true(name):
+    tried = 0
+    for seed in SEEDS:
+        best = from_edd_a(random_problem(seed))
+        start, least = best.cost, optimum(seed)
+        if best.unproven.any():
+            (HEURISTICS | EXACT)[name](best)
+            tried += 1
+        assert cost_if_valid(best.problem, best.parents) == pytest.approx(
+            best.cost, rel=1e-12, abs=0
+        ), seed
+        assert least * (1 - 1e-12) <= best.cost <= start * (1 + 1e-12), seed
+        assert best.lower_bound <= least * (1 + 2e-12), seed
+        if name in EXACT:
+            assert not best.unproven.any(), seed
+    assert tried > len(SEEDS) / 2
+
+
+@pytest.mark.parametrize("seed", range(35))
+def test_on_larger_problems_no_bound_passes_any_solvers_plan(seed):
+    results = [from_edd_a(random_problem(seed, nodes=18)) for _ in HEURISTICS | EXACT]
+    for best, solver in zip(results, (HEURISTICS | EXACT).values(), strict=True):
+        if best.unproven.any():
+            solver(best)
+    cheapest = min(cost_if_valid(best.problem, best.parents) for best in results)
+    assert max(best.lower_bound for best in results) == pytest.approx(cheapest, rel=1e-9, abs=0)
