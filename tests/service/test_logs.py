@@ -1,10 +1,11 @@
 import subprocess
 import sys
 
+from tests.instances import design_example
+
 START = """
 import logging, structlog
 from edd_agent.service.logs import start_logging
-from tests.instances import design_example
 writer, log = start_logging("info", {!r}), structlog.get_logger()
 """
 

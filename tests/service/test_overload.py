@@ -1,4 +1,4 @@
-"""A server with one turn, one place in its queue, low limits and short-lived connections."""
+"""A server with one turn, one place in its queue and low limits."""
 
 import contextlib
 
@@ -30,7 +30,6 @@ def agent():
         "EDD_AGENT_MAX_LINKS": "20000",
         "EDD_AGENT_MAX_REQUEST_SIZE": "1MiB",
         "EDD_AGENT_MAX_REFINE": "2m",
-        "EDD_AGENT_MAX_CONNECTION_AGE": "500ms",
     }
     with AgentProcess("--workers", 1, "--concurrency", 1, "--queue-size", 1, env=limits) as agent:
         yield agent
@@ -91,10 +90,11 @@ def test_a_slow_upload_does_not_take_the_only_turn(channel, stub):
         assert stub.Plan(design_example(), timeout=30).plan.total_cost == 28
 
 
-def test_an_old_connection_is_replaced_without_cutting_its_call(agent, client):
-    assert stop_reason(client.plan(hard_request(2), request_id="old")) == "TIMEOUT"
-    client.plan(design_example(), request_id="new")
-    old, new = (agent.wait_for_log(request_id=name)["peer"] for name in ("old", "new"))
+def test_an_old_connection_is_replaced_without_cutting_its_call():
+    with AgentProcess("--max-connection-age", "500ms") as aging, aging.client() as client:
+        assert stop_reason(client.plan(hard_request(2), request_id="old")) == "TIMEOUT"
+        client.plan(design_example(), request_id="new")
+        old, new = (aging.wait_for_log(request_id=name)["peer"] for name in ("old", "new"))
     assert old != new
 
 
