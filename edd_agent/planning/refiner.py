@@ -37,7 +37,7 @@ class Refiner:
                 if standing != sent or now > sent_at + _HEARTBEAT_SECONDS:
                     yield News(best.parents, best.bounds) if standing != sent else None
                     sent, sent_at = standing, now
-                if told_to_stop() or now >= self._job.deadline or not best.unproven.any():
+                if told_to_stop() or now >= self._job.deadline or best.optimal:
                     break
         finally:
             if self._exact:

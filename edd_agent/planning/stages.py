@@ -129,7 +129,7 @@ class _Run:
 
     def _goal_met(self) -> Stop | None:
         best = self._best
-        if not best.unproven.any():
+        if best.optimal:
             return Stop.OPTIMAL
         within = best.cost - best.lower_bound <= self._settings.target_gap * best.cost
         return Stop.TARGET_GAP if within and self._settings.target_gap else None
@@ -141,7 +141,7 @@ class _Run:
         """Sums taken in another order can differ in the last digit, which must not show."""
         last = self._reports[-1]
         cost = min(self._best.cost, last.cost)
-        bound = max(self._best.lower_bound, last.lower_bound) if self._best.unproven.any() else cost
+        bound = cost if self._best.optimal else max(self._best.lower_bound, last.lower_bound)
         return StageReport(name, cost, min(bound, cost), _since(self._stage_began), *ended)
 
     def _end_stage(self, name: str, ended: Ended) -> None:
@@ -156,7 +156,7 @@ class _Run:
     def _progress(self, reports: tuple[StageReport, ...]) -> Progress:
         best, last = self._best, reports[-1]
         arcs = best.problem.origin[arcs_of(best.parents)]
-        return Progress(arcs, last.cost, last.lower_bound, not best.unproven.any(), reports)
+        return Progress(arcs, last.cost, last.lower_bound, best.optimal, reports)
 
 
 def _since(moment: float) -> float:

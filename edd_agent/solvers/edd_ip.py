@@ -21,13 +21,13 @@ def edd_ip(best: Incumbent, graph: Layered, deadline: float, *, rounding: bool) 
 
     With `rounding`, first make a plan from the relaxation: HiGHS is slow to better a poor start.
     """
-    if not best.unproven.any():
+    if best.optimal:
         return
     model, shares = formulate(graph)
     shares = shares[: len(best.parents)]
     best.offer_bounds(best.by_component(shares))
     yield None
-    if rounding and best.unproven.any():
+    if rounding and not best.optimal:
         values, bound = _solve(model, best, graph, deadline, relaxed=True)
         best.offer_total_bound(bound)
         if values is not None:
@@ -36,7 +36,7 @@ def edd_ip(best: Incumbent, graph: Layered, deadline: float, *, rounding: bool) 
             best.offer_plan(edd_a(frozen(best.problem._replace(cost=prices))))
             best.offer_plan((yield from greedy_plan(best.problem, prices, shares)))
         yield None
-    while best.unproven.any() and time.monotonic() < deadline:
+    while not best.optimal and time.monotonic() < deadline:
         before = best.cost
         values, bound = _solve(model, best, graph, deadline, relaxed=False)
         chosen = np.flatnonzero(_start(best, graph) if values is None else values > 0.5)

@@ -47,7 +47,7 @@ def solve_reduced(
         part.hand_back_bounds()
         yield
     chance, nodes_at_once = np.random.default_rng(seed), 100.0
-    while best.unproven.any() and (now := time.monotonic()) < pause:
+    while not best.optimal and (now := time.monotonic()) < pause:
         centre = int(chance.choice(np.flatnonzero(best.unproven[best.component])))
         part = Part(best, neighbourhood(best, centre, int(nodes_at_once)))
         _solve_part(part, min(now + _SECONDS_PER_NEIGHBOURHOOD, deadline))
@@ -59,7 +59,7 @@ def solve_reduced(
 def _solve_part(part: Part, deadline: float) -> None:
     """Bound the part first: that often proves it, and rules out most of its arcs."""
     best = part.best
-    if best.unproven.any():
+    if not best.optimal:
         guidance = Guidance(best)
         deque(guidance.find(20_000 * len(best.problem.tail)), maxlen=0)
         graph = guidance.certificate.graph

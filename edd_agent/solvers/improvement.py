@@ -16,6 +16,7 @@ from edd_agent.solvers.shrink import restricted
 from edd_agent.solvers.trees import arcs_of, parents_of
 
 _SENDERS_KEPT = 12
+_WORK_WORTH_TWO_RUNS = 3_000_000
 
 
 def fast_effort(problem: Problem) -> int:
@@ -39,7 +40,9 @@ def improve(best: Incumbent, guidance: Guidance, work: int, dice: Dice) -> Itera
         work -= covering
         entries = guidance.offers.arc[cover.best_entries()]
         rebuilt = yield from _plan_from_entries(problem, guidance, entries)
-        if rebuilt is not None:
+        if work < _WORK_WORTH_TWO_RUNS:
+            best.offer_plan(rebuilt)
+        elif rebuilt is not None:  # It may be dearer until polished, and cheaper after.
             polishing = int(0.6 * work)
             work -= polishing
             yield from _anneal(best, rebuilt, guidance.prices, polishing, dice)
@@ -72,7 +75,7 @@ def _anneal(best: Incumbent, start: Ints, prices: Floats, work: int, dice: Dice)
     annealer = Annealer(core, to_core[start], prices[kept], seeds, dice)
     paid = problem.cost[arcs]
     hottest = 0.2 * float(np.median(paid[paid > 0])) if paid.any() else 0.0
-    parts = _parts(work, 4)
+    parts = _parts(work, 2 if work < _WORK_WORTH_TWO_RUNS else 4)
     for part, temperature in zip(parts, np.linspace(hottest, 0, len(parts)), strict=True):
         annealer.anneal(part, temperature)
         best.offer_plan(from_core[annealer.plan()])

@@ -36,20 +36,12 @@ class Incumbent:
             steps = np.ceil(bounds / self.price_step * (1 - ROUNDING) - 1e-9)
             bounds = steps * self.price_step
         self.bounds = np.fmax(self.bounds, bounds)
+        self._compare()
 
     def offer_total_bound(self, bound: float) -> None:
         """No component can save more than the whole can."""
         saving = self.cost - bound
         self.offer_bounds(self.costs - (saving if saving > ROUNDING * self.cost else 0.0))
-
-    @property
-    def unproven(self) -> Flags:
-        """For each component, whether a cheaper plan may exist."""
-        return self.bounds < self.costs * (1 - ROUNDING)
-
-    @property
-    def lower_bound(self) -> float:
-        return self.cost - float((self.costs - self.bounds)[self.unproven].sum())
 
     def may_improve(self, certificate: Certificate) -> Flags:
         """Mark the arcs of the certificate's graph that a cheaper plan could use."""
@@ -68,6 +60,13 @@ class Incumbent:
         self.parents = parents
         self.costs = self.by_component(self._prices[parents])
         self.cost = float(self.costs.sum())
+        self._compare()
+
+    def _compare(self) -> None:
+        """Note for each component whether a cheaper plan may exist, and sum up the bounds."""
+        self.unproven: Flags = self.bounds < self.costs * (1 - ROUNDING)
+        self.optimal = not self.unproven.any()
+        self.lower_bound = self.cost - float((self.costs - self.bounds)[self.unproven].sum())
 
 
 def cheapest_feeds(problem: Problem) -> Floats:

@@ -52,7 +52,8 @@ def batches(best: Incumbent, size: Floats) -> Iterator[tuple[Flags, float]]:
     waiting = np.flatnonzero(best.unproven)
     waiting = waiting[np.argsort(size[waiting], kind="stable")]
     batch = np.cumsum(size[waiting]) // _BATCH_ARCS
-    for members in np.split(waiting, np.flatnonzero(np.diff(batch)) + 1):
+    for number in np.unique(batch):
+        members = waiting[batch == number]
         yield np.isin(best.component, members), float(size[members].sum())
 
 

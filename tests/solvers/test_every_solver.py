@@ -45,7 +45,7 @@ def test_plans_are_valid_and_bounds_are_true(name):
     for seed in SEEDS:
         best = from_edd_a(random_problem(seed))
         start, least = best.cost, optimum(seed)
-        if best.unproven.any():
+        if not best.optimal:
             (HEURISTICS | EXACT)[name](best)
             tried += 1
         assert cost_if_valid(best.problem, best.parents) == pytest.approx(
@@ -54,7 +54,7 @@ def test_plans_are_valid_and_bounds_are_true(name):
         assert least * (1 - 1e-12) <= best.cost <= start * (1 + 1e-12), seed
         assert best.lower_bound <= least * (1 + 2e-12), seed
         if name in EXACT:
-            assert not best.unproven.any(), seed
+            assert best.optimal, seed
     assert tried > len(SEEDS) / 2
 
 
@@ -62,7 +62,7 @@ def test_plans_are_valid_and_bounds_are_true(name):
 def test_on_larger_problems_no_bound_passes_any_solvers_plan(seed):
     results = [from_edd_a(random_problem(seed, nodes=18)) for _ in HEURISTICS | EXACT]
     for best, solver in zip(results, (HEURISTICS | EXACT).values(), strict=True):
-        if best.unproven.any():
+        if not best.optimal:
             solver(best)
     cheapest = min(cost_if_valid(best.problem, best.parents) for best in results)
     assert max(best.lower_bound for best in results) == pytest.approx(cheapest, rel=1e-9, abs=0)
