@@ -10,8 +10,9 @@ from edd_agent.planning.jobs import Ended, Job, Message, News
 from edd_agent.planning.progress import Method, Stop
 from edd_agent.solvers.chance import make_dice
 from edd_agent.solvers.exact import solve_as_given, solve_reduced
+from edd_agent.solvers.fast_path import fast_effort
 from edd_agent.solvers.guidance import Guidance
-from edd_agent.solvers.improvement import fast_effort, improve
+from edd_agent.solvers.improvement import improve
 from edd_agent.solvers.incumbent import Incumbent
 
 _HEARTBEAT_SECONDS = 0.1

@@ -1,6 +1,7 @@
 """Run the solvers in order, and report each cheaper plan."""
 
 import contextlib
+import dataclasses
 import time
 from collections.abc import Iterator
 
@@ -9,17 +10,14 @@ from edd_agent.planning.jobs import Ended
 from edd_agent.planning.progress import Control, Method, Progress, Settings, StageReport, Stop
 from edd_agent.planning.refinement import refine
 from edd_agent.planning.workers import WorkerPool
-from edd_agent.solvers.chance import make_dice
 from edd_agent.solvers.edd_a import edd_a
-from edd_agent.solvers.guidance import Guidance
-from edd_agent.solvers.improvement import fast_effort, improve
+from edd_agent.solvers.fast_path import FastPath, fast_effort
 from edd_agent.solvers.incumbent import ROUNDING, Incumbent, cheapest_feeds
 from edd_agent.solvers.locality import renumbered
 from edd_agent.solvers.merge import merged
 from edd_agent.solvers.shrink import shrunk
 from edd_agent.solvers.trees import arcs_of, carried_over, cost_of, parents_of
 
-_BOUND_SHARE = 0.4
 _NODES_THAT_FIT_IN_CACHE = 2000
 # Some steps cannot pause. None is begun unless there is this much time for each arc.
 _LONGEST_STEP_SECONDS_PER_ARC = 1e-6
@@ -69,7 +67,6 @@ class _Run:
         self._timeout_at = began + settings.refine_seconds
         self._reported, self._reports = first, first.stages
         self._stage_began = time.monotonic()
-        self._work_done = 0
 
     def stages(self, pool: WorkerPool) -> Iterator[Progress]:
         first, refining = self._reported, self._settings.refine_seconds > 0
@@ -77,9 +74,7 @@ class _Run:
         if stop := self._reason_to_stop_fast():
             name = "bound" if auto else "edd-ip"
             skipped = StageReport(name, first.cost, first.lower_bound, 0.0, stop)
-            yield Progress(
-                first.arcs, first.cost, first.lower_bound, False, (*first.stages, skipped)
-            )
+            yield dataclasses.replace(first, stages=(*first.stages, skipped))
             return
         small = shrunk(self._problem, first.arcs)
         if len(small.wanted) > _NODES_THAT_FIT_IN_CACHE and not self._reason_to_stop_fast():
@@ -92,22 +87,15 @@ class _Run:
         yield self._progress(self._reports)
 
     def _fast_path(self) -> Stop:
-        effort, guidance = fast_effort(self._problem), Guidance(self._best)
-        stop = self._run("bound", guidance.find(int(_BOUND_SHARE * effort)))
-        if stop is not Stop.COMPLETED:
-            return stop
-        left = max(effort - self._work_done, int(_BOUND_SHARE * effort))
-        return self._run(
-            "improve", improve(self._best, guidance, left, make_dice(self._settings.seed))
-        )
+        fast = FastPath(self._best, fast_effort(self._problem), self._settings.seed)
+        stop = self._run("bound", fast.bound())
+        return self._run("improve", fast.improve()) if stop is Stop.COMPLETED else stop
 
     def _run(self, name: str, solving: Iterator[int]) -> Stop:
         while not (stop := self._goal_met() or self._reason_to_stop_fast()):
-            work = next(solving, None)
-            if work is None:
+            if next(solving, None) is None:
                 stop = self._goal_met() or Stop.COMPLETED
                 break
-            self._work_done += work
         self._end_stage(name, Ended(stop))
         return stop
 

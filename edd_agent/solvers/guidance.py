@@ -79,11 +79,10 @@ class Guidance:
         return pruned(problem, parents_of(problem, earliest_last))
 
     def _ascend(self, ascent: DualAscent, work: int) -> Iterator[int]:
+        best = self._best
         while work > 0 and not ascent.finished:
             done = ascent.advance(min(work, WORK_BETWEEN_PAUSES))
-            self._best.offer_bounds(
-                self._best.by_component(ascent.shares[: len(self._best.parents)])
-            )
+            best.offer_bounds(best.by_component(ascent.shares[: len(best.parents)]))
             work -= done
             yield done
 

@@ -19,13 +19,6 @@ _SENDERS_KEPT = 12
 _WORK_WORTH_TWO_RUNS = 3_000_000
 
 
-def fast_effort(problem: Problem) -> int:
-    """The work that the fast path may do: linear in the problem's size, within limits."""
-    nodes, arcs, wanted = len(problem.wanted), len(problem.tail), int(problem.wanted.sum())
-    linear = 4000 * nodes + 1200 * arcs + 35_000 * wanted
-    return min(max(linear, min(200_000 * nodes, 5_000_000)), 800_000_000)
-
-
 def improve(best: Incumbent, guidance: Guidance, work: int, dice: Dice) -> Iterator[int]:
     """Offer the incumbent better plans for this much work, pausing often."""
     problem = best.problem

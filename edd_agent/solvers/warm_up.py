@@ -3,15 +3,14 @@
 import contextlib
 import functools
 import itertools
+from collections import deque
 from collections.abc import Callable
 
 import numpy as np
 
 from edd_agent.model.problem import ROOT, make_problem
-from edd_agent.solvers.chance import make_dice
 from edd_agent.solvers.edd_a import edd_a
-from edd_agent.solvers.guidance import Guidance
-from edd_agent.solvers.improvement import improve
+from edd_agent.solvers.fast_path import FastPath
 from edd_agent.solvers.incumbent import Incumbent
 from edd_agent.solvers.kernel import CACHE_FOLDER, COMPLETE
 from edd_agent.solvers.locality import renumbered
@@ -37,6 +36,5 @@ def _run_every_kernel() -> None:
     problem = renumbered(make_problem(tail, head, cost, delay, wanted=np.arange(4) > 0, budget=1))
     best = Incumbent(problem, parents_of(problem, np.flatnonzero(problem.tail == ROOT)))
     best.offer_plan(edd_a(problem))
-    guidance = Guidance(best)
-    for _ in itertools.chain(guidance.find(10_000), improve(best, guidance, 10_000, make_dice(0))):
-        pass
+    fast = FastPath(best, 50_000, seed=0)
+    deque(itertools.chain(fast.bound(), fast.improve()), maxlen=0)

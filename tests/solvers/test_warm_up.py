@@ -1,0 +1,31 @@
+import subprocess
+import sys
+from pathlib import Path
+
+# In a process of its own, since other tests would have loaded the kernels already.
+SCRIPT = """
+import gc, time
+from numba.core.dispatcher import Dispatcher
+from edd_agent.solvers.exact import solve_as_given
+from edd_agent.solvers.fast_path import FastPath
+from edd_agent.solvers.warm_up import warm_up
+from tests.solvers.problems import from_edd_a, random_problem, run
+
+def loaded():
+    kernels = [each for each in gc.get_objects() if type(each).__base__ is Dispatcher]
+    return sorted((each.__name__, len(each.signatures)) for each in kernels if each.signatures)
+
+warm_up()
+before = loaded()
+for seed in range(10):
+    best = from_edd_a(random_problem(seed, 15))
+    if not best.optimal:
+        fast = FastPath(best, 100_000, seed)
+        run(fast.bound()), run(fast.improve())
+        run(solve_as_given(from_edd_a(random_problem(seed, 15)), time.monotonic() + 1))
+assert len(before) > 10 and loaded() == before, set(loaded()) - set(before)
+"""
+
+
+def test_no_request_needs_a_kernel_that_warming_up_left_out():
+    subprocess.run([sys.executable, "-c", SCRIPT], cwd=Path(__file__).parents[2], check=True)
