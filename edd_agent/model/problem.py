@@ -68,6 +68,14 @@ def frozen(problem: Problem) -> Problem:
     return problem
 
 
+def repriced(problem: Problem, prices: Floats) -> Problem:
+    return frozen(problem._replace(cost=prices.copy()))
+
+
+def unlimited(problem: Problem) -> Problem:
+    return frozen(problem._replace(delay=np.zeros_like(problem.delay), budget=0))
+
+
 def group_order(groups: Ints) -> Ints:
     """A stable argsort of small numbers. NumPy sorts plain integers several times as fast."""
     return np.sort(groups << 32 | np.arange(len(groups))) & (2**32 - 1)

@@ -22,6 +22,7 @@ from edd_agent.model.problem import (
     Problem,
     frozen,
     make_problem,
+    unlimited,
 )
 from edd_agent.solvers.reach import earliest_arrivals
 
@@ -76,7 +77,7 @@ class Routes:
         """Return the problem of serving all destinations but the network's `excused` nodes."""
         graph = self._graph._replace(wanted=self._graph.wanted & ~self._renumbered(excused))
         if not self.binds(limit):
-            return frozen(graph._replace(delay=np.zeros_like(graph.delay)))
+            return unlimited(graph)
         return frozen(graph._replace(budget=self._budget(limit)))
 
     def unserved(self, limit: Limit) -> list[UnservedDestination]:

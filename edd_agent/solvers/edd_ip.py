@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from edd_agent.model.problem import NEVER, NONE, ROOT, Floats, Ints, Problem, frozen
+from edd_agent.model.problem import NEVER, NONE, ROOT, Floats, Ints, Problem, repriced
 from edd_agent.solvers.construction import greedy_plan
 from edd_agent.solvers.edd_a import edd_a
 from edd_agent.solvers.formulation import formulate
@@ -33,7 +33,7 @@ def edd_ip(best: Incumbent, graph: Layered, deadline: float, *, rounding: bool) 
         if values is not None:
             usage = np.bincount(graph.problem.origin + 1, values, len(best.problem.cost) + 1)[1:]
             prices = best.problem.cost * (1.02 - np.minimum(usage, 1))
-            best.offer_plan(edd_a(frozen(best.problem._replace(cost=prices))))
+            best.offer_plan(edd_a(repriced(best.problem, prices)))
             best.offer_plan((yield from greedy_plan(best.problem, prices, shares)))
         yield None
     while not best.optimal and time.monotonic() < deadline:

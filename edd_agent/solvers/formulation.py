@@ -5,7 +5,7 @@ The first variables say which arcs of the graph are used, in the graph's order.
 
 import numpy as np
 
-from edd_agent.model.problem import NONE, ROOT, Floats, Ints, Problem, frozen
+from edd_agent.model.problem import NONE, ROOT, Floats, Ints, Problem, repriced
 from edd_agent.solvers.dual_ascent import DualAscent
 from edd_agent.solvers.layers import Layered
 from edd_agent.solvers.linear_model import LinearModel
@@ -63,7 +63,7 @@ def _add_ascent_cuts(model: LinearModel, problem: Problem, used: Ints, ascents: 
     terms = min(_CUT_TERMS_PER_ARC * len(used), _MOST_CUT_TERMS // ascents)
     for turn in range(ascents):
         prices = problem.cost * (jitter.uniform(0.7, 1.3, len(used)) if turn else 1)
-        ascent = DualAscent(frozen(problem._replace(cost=prices)), terms)
+        ascent = DualAscent(repriced(problem, prices), terms)
         ascent.advance(_ASCENT_WORK // ascents)
         cut, arc = ascent.cuts()
         model.add_rows(int(cut.max(initial=-1)) + 1, (cut, used[arc], 1), least=1)

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from edd_agent.model.problem import ROOT, Floats, Ints, frozen
+from edd_agent.model.problem import ROOT, Floats, Ints, repriced, unlimited
 from edd_agent.solvers.certificate import Certificate, detours
 from edd_agent.solvers.construction import greedy_plan
 from edd_agent.solvers.cost_sharing import CostSharing
@@ -52,8 +52,7 @@ class Guidance:
         yield from self._ascend(self._ascent, work + 150 * len(self._graph.problem.tail))
         if problem.budget and not self._ascent.finished:
             # Around a hub, or under a loose limit, regions are huge. With no limit they merge.
-            unlimited = frozen(problem._replace(delay=np.zeros_like(problem.delay), budget=0))
-            yield from self._ascend(DualAscent(unlimited), work // 2)
+            yield from self._ascend(DualAscent(unlimited(problem)), work // 2)
         reduced = self._reduced_prices()
         self.prices = np.where(reduced > 0, problem.cost, 0.2 * problem.cost) + reduced
         if problem.budget:
@@ -73,7 +72,7 @@ class Guidance:
         """Grow a tree over the arcs that dual ascent has paid for, as far as they go."""
         problem, layers = self._best.problem, self._graph.problem
         if not self._graph.has_layers:
-            return edd_a(frozen(problem._replace(cost=self.prices)))
+            return edd_a(repriced(problem, self.prices))
         tree = steiner_tree(layers, layers.cost + 10 * self._ascent.reduced)
         earliest_last = arcs_of(layers.origin[arcs_of(tree)])[::-1]
         return pruned(problem, parents_of(problem, earliest_last))

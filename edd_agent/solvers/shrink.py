@@ -2,7 +2,16 @@
 
 import numpy as np
 
-from edd_agent.model.problem import NEVER, ROOT, Flags, Ints, Problem, frozen, make_problem
+from edd_agent.model.problem import (
+    NEVER,
+    ROOT,
+    Flags,
+    Ints,
+    Problem,
+    frozen,
+    make_problem,
+    unlimited,
+)
 from edd_agent.solvers.reach import delays_to_go, earliest_arrivals
 
 
@@ -33,7 +42,7 @@ def shrunk(problem: Problem, keep: Ints) -> Problem:
     slowest_in = np.zeros(len(small.wanted), np.int64)
     np.maximum.at(slowest_in, small.head, small.delay)
     if slowest_in.sum(dtype=float) < small.budget:
-        return frozen(small._replace(delay=np.zeros_like(small.delay), budget=0))
+        return unlimited(small)
     return small
 
 

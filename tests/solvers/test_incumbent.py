@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from benchmarks.graphs import sites_request
-from edd_agent.model.problem import frozen
+from edd_agent.model.problem import repriced
 from edd_agent.solvers.edd_a import edd_a
 from edd_agent.solvers.incumbent import price_step
 from edd_agent.solvers.merge import merged
@@ -36,7 +36,7 @@ def test_merging_is_valid_never_worse_and_often_better_than_both():
     for seed in range(100):
         problem, rng = random_problem(seed, 60), np.random.default_rng(seed)
         jitters = rng.uniform(0.3, 3, (2, len(problem.cost)))
-        plans = [edd_a(frozen(problem._replace(cost=problem.cost * each))) for each in jitters]
+        plans = [edd_a(repriced(problem, problem.cost * each)) for each in jitters]
         cheaper = min(cost_if_valid(problem, plan) for plan in plans)
         cost = cost_if_valid(problem, merged(problem, *plans))
         assert cost <= cheaper * (1 + 1e-12), seed
