@@ -30,8 +30,9 @@ from edd_agent.v1.service_pb2 import (
 _UPLOAD_SECONDS = 120
 _STREAM_BACKLOG = 8
 _LARGE_REQUEST = 2**20
-# About half of what a link, or half a node, takes on a current core.
-_LEAST_SECONDS_PER_ITEM = 1e-6
+# What reading a request, EDD-A and the reply take on a current core.
+_LEAST_SECONDS_PER_NODE = 1e-5
+_LEAST_SECONDS_PER_LINK = 1.6e-6
 
 Request = TypeVar("Request", PlanRequest, EvaluatePlanRequest, SweepLimitsRequest)
 Result = TypeVar("Result")
@@ -220,10 +221,10 @@ def _check_deadline(call: Call, limits: RequestLimits) -> None:
     nodes, links = call.fields["nodes"], call.fields["links"]
     if nodes > limits.max_nodes or links > limits.max_links:
         return  # The planner's refusal names the limit, and no retry would help.
-    least = _LEAST_SECONDS_PER_ITEM * (2 * nodes + links)
+    least = _LEAST_SECONDS_PER_NODE * nodes + _LEAST_SECONDS_PER_LINK * links
     remaining = call.context.time_remaining()
     if remaining is not None and remaining < least:
-        advice = f"allow at least {4 * least:.2g} s"
+        advice = f"allow at least {2 * least:.2g} s"
         raise RefusedError.busy(f"the deadline is too short for a request this large: {advice}")
 
 

@@ -42,7 +42,7 @@ def test_a_deadline_too_short_for_the_requests_size_is_refused_at_once(client):
     request = PlanRequest()
     request.topology.MergeFromString(b"\x12\x00" * 1_900_000)  # That many empty links.
     with pytest.raises(ServiceError, match="deadline is too short") as refusal:
-        client.plan(request, timeout=1.8)
+        client.plan(request, timeout=2.8)
     assert refusal.value.code is grpc.StatusCode.RESOURCE_EXHAUSTED
 
 
