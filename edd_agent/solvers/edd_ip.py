@@ -10,7 +10,7 @@ from edd_agent.solvers.construction import greedy_plan
 from edd_agent.solvers.edd_a import edd_a
 from edd_agent.solvers.formulation import formulate
 from edd_agent.solvers.incumbent import Incumbent
-from edd_agent.solvers.layers import Layered
+from edd_agent.solvers.layers import Layered, discounted
 from edd_agent.solvers.linear_model import LinearModel
 from edd_agent.solvers.reach import earliest_arrivals
 from edd_agent.solvers.trees import arcs_of, arrivals_of, is_plan, parents_of
@@ -31,8 +31,7 @@ def edd_ip(best: Incumbent, graph: Layered, deadline: float, *, rounding: bool) 
         values, bound = _solve(model, best, graph, deadline, relaxed=True)
         best.offer_total_bound(bound)
         if values is not None:
-            usage = np.bincount(graph.problem.origin + 1, values, len(best.problem.cost) + 1)[1:]
-            prices = best.problem.cost * (1.02 - np.minimum(usage, 1))
+            prices = discounted(best.problem.cost, graph, values)
             best.offer_plan(edd_a(repriced(best.problem, prices)))
             best.offer_plan((yield from greedy_plan(best.problem, prices, shares)))
         yield None

@@ -16,7 +16,7 @@ from edd_agent.solvers.cover import Offers
 from edd_agent.solvers.dual_ascent import DualAscent
 from edd_agent.solvers.edd_a import edd_a
 from edd_agent.solvers.incumbent import Incumbent
-from edd_agent.solvers.layers import Layered, layered, restricted_layers
+from edd_agent.solvers.layers import Layered, discounted, layered, restricted_layers
 from edd_agent.solvers.routes import Routes, find_routes
 from edd_agent.solvers.steiner import steiner_tree
 from edd_agent.solvers.trees import arcs_of, parents_of, pruned
@@ -113,8 +113,7 @@ class Guidance:
         best.offer_bounds(np.minimum(best.by_component(shared.shares), ceiling))
         if core is self._graph and shared.shares.sum() > self.certificate.shares.sum():
             self.certificate = shared
-        used = np.bincount(core.problem.origin + 1, usage, len(problem.cost) + 1)[1:]
-        self.prices = problem.cost * (1.02 - np.minimum(used, 1)) + 0.3 * self._reduced_prices()
+        self.prices = discounted(problem.cost, core, usage) + 0.3 * self._reduced_prices()
         yield 15 * round_work
         best.offer_plan((yield from greedy_plan(problem, self.prices, shared.shares)))
 

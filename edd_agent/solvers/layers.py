@@ -12,6 +12,7 @@ from edd_agent.model.problem import (
     NONE,
     ROOT,
     Flags,
+    Floats,
     Ints,
     Problem,
     frozen,
@@ -86,6 +87,12 @@ def restricted_layers(graph: Layered, kept: Flags) -> Layered:
     """Keep only the marked arcs. `origin` still points into the problem that was layered."""
     part = restricted(graph.problem, np.flatnonzero(kept))
     return Layered(frozen(part._replace(origin=graph.problem.origin[part.origin])), graph.node)
+
+
+def discounted(prices: Floats, graph: Layered, usage: Floats) -> Floats:
+    """Lower each original arc's price by its copies' use in a relaxation, never quite to 0."""
+    used = np.bincount(graph.problem.origin + 1, usage, len(prices) + 1)[1:]
+    return prices * (1.02 - np.minimum(used, 1))
 
 
 def _spread(counts: Ints, firsts: Ints) -> tuple[Ints, Ints]:
