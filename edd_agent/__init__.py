@@ -16,8 +16,8 @@ if TYPE_CHECKING:
         NoPlanError,
         RequestTooLargeError,
     )
-    from edd_agent.planning.limits import RequestLimits
     from edd_agent.planning.planner import Planner, plan
+    from edd_agent.planning.request.limits import RequestLimits
     from edd_agent.service.client import Client
     from edd_agent.service.statuses import ServiceError
     from edd_agent.v1.latency_pb2 import Latency, Limit
@@ -77,7 +77,7 @@ _NAMES_BY_MODULE = {
     "formats.request_file": "load_request",
     "model.errors": "EddError InvalidPlanError InvalidRequestError NoPlanError "
     "RequestTooLargeError",
-    "planning.limits": "RequestLimits",
+    "planning.request.limits": "RequestLimits",
     "planning.planner": "Planner plan",
     "service.client": "Client",
     "service.statuses": "ServiceError",

@@ -22,8 +22,8 @@ def test_importing_the_package_imports_nothing_heavy():
 def test_every_public_name_resolves_and_no_other():
     assert all(getattr(edd_agent, name) for name in edd_agent.__all__)
     assert edd_agent.__version__ == version("edd-agent")
-    with pytest.raises(AttributeError, match="'Routes'"):
-        _ = edd_agent.Routes
+    with pytest.raises(AttributeError, match="'TransferGraph'"):
+        _ = edd_agent.TransferGraph
 
 
 def test_plan_needs_no_planner():

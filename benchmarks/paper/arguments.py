@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from edd_agent.planning.limits import RequestLimits
+from edd_agent.planning.request.limits import RequestLimits
 
 
 def count(text: str) -> int:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from edd_agent.formats.errors import InputError
 from edd_agent.model.errors import quoted
-from edd_agent.planning.limits import RequestLimits
+from edd_agent.planning.request.limits import RequestLimits
 
 if TYPE_CHECKING:
     from edd_agent.planning.planner import Planner

@@ -6,7 +6,7 @@ from edd_agent.cli import backend, flags
 from edd_agent.cli.terminal import DONE, NO_PLAN, show
 from edd_agent.formats.errors import InputError
 from edd_agent.formats.request_file import load_plan
-from edd_agent.formats.writing import to_json
+from edd_agent.formats.text.writing import to_json
 from edd_agent.report.tables import evaluation_report
 from edd_agent.v1.service_pb2 import EvaluatePlanRequest
 

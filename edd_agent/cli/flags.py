@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from edd_agent.formats.errors import InputError, suggestion
 from edd_agent.formats.request_file import load_request
-from edd_agent.formats.scalars import as_amount, as_integer, as_nanoseconds
+from edd_agent.formats.text.scalars import as_amount, as_integer, as_nanoseconds
 from edd_agent.model.errors import quoted
 from edd_agent.v1.latency_pb2 import Limit
 from edd_agent.v1.service_pb2 import Algorithm, PlanRequest

@@ -6,9 +6,9 @@ from edd_agent.cli import flags
 from edd_agent.cli.terminal import DONE, say, show
 from edd_agent.formats.errors import InputError, notes
 from edd_agent.formats.importer import DEFAULT_NEAREST, MOST_NEAREST, ImportOptions, import_request
-from edd_agent.formats.scalars import as_amount, as_bytes
-from edd_agent.formats.tree import as_text
-from edd_agent.formats.writing import to_json, to_yaml
+from edd_agent.formats.text.scalars import as_amount, as_bytes
+from edd_agent.formats.text.tree import as_text
+from edd_agent.formats.text.writing import to_json, to_yaml
 from edd_agent.report.text import counted
 from edd_agent.v1.latency_pb2 import Latency
 from edd_agent.v1.pricing_pb2 import Pricing

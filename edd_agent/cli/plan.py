@@ -6,7 +6,7 @@ import threading
 from edd_agent.cli import backend, flags, page_file
 from edd_agent.cli.terminal import DONE, show
 from edd_agent.cli.waiting import wait_for
-from edd_agent.formats.writing import to_json
+from edd_agent.formats.text.writing import to_json
 from edd_agent.report.tables import plan_report, progress_line
 from edd_agent.v1.service_pb2 import PlanRequest, PlanResponse
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from edd_agent.cli import terminal
 from edd_agent.formats.errors import InputError
-from edd_agent.formats.scalars import as_bytes, as_nanoseconds
+from edd_agent.formats.text.scalars import as_bytes, as_nanoseconds
 from edd_agent.service.config import Address, ConfigError, ServerConfig
 
 

@@ -7,7 +7,7 @@ from edd_agent.cli import backend, flags, page_file
 from edd_agent.cli.terminal import DONE, NO_PLAN, show
 from edd_agent.cli.waiting import wait_for
 from edd_agent.formats.errors import InputError
-from edd_agent.formats.writing import to_json
+from edd_agent.formats.text.writing import to_json
 from edd_agent.model.errors import quoted
 from edd_agent.report.tables import sweep_report
 from edd_agent.v1.latency_pb2 import Limit

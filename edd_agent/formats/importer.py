@@ -7,11 +7,11 @@ from pathlib import Path
 from edd_agent.formats import geography
 from edd_agent.formats.errors import InputError, listed, located, notes, suggestion
 from edd_agent.formats.inventory import Inventory
-from edd_agent.formats.network_topology import CostSettings, link_rules
+from edd_agent.formats.kubernetes.network_topology import CostSettings, link_rules
 from edd_agent.formats.price_sheet import apply_node_rules
-from edd_agent.formats.text import read_text
+from edd_agent.formats.text.decoding import read_text
 from edd_agent.model.errors import quoted
-from edd_agent.planning.limits import RequestLimits
+from edd_agent.planning.request.limits import RequestLimits
 from edd_agent.v1.service_pb2 import PlanRequest
 from edd_agent.v1.topology_pb2 import Topology
 

@@ -5,19 +5,19 @@ from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import PurePath
 
-from edd_agent.formats import kubernetes
-from edd_agent.formats.csv_file import read_csv
-from edd_agent.formats.csv_table import find_header
-from edd_agent.formats.documents import parse_documents
 from edd_agent.formats.errors import InputError, listed, notes
-from edd_agent.formats.gml import looks_like_gml, read_gml
-from edd_agent.formats.graph import graph_request
-from edd_agent.formats.graphml import read_graphml
-from edd_agent.formats.network_topology import CostSettings
-from edd_agent.formats.node_link import read_node_link
+from edd_agent.formats.graphs.attributes import graph_request
+from edd_agent.formats.graphs.gml import looks_like_gml, read_gml
+from edd_agent.formats.graphs.graphml import read_graphml
+from edd_agent.formats.graphs.node_link import read_node_link
+from edd_agent.formats.kubernetes import nodes as kubernetes
+from edd_agent.formats.kubernetes.network_topology import CostSettings
 from edd_agent.formats.price_sheet import NodeRule, read_price_sheet
-from edd_agent.formats.text import TextFile
-from edd_agent.formats.tree import Cursor, Tree, as_mapping
+from edd_agent.formats.tables.csv_file import read_csv
+from edd_agent.formats.tables.csv_table import find_header
+from edd_agent.formats.text.decoding import TextFile
+from edd_agent.formats.text.documents import parse_documents
+from edd_agent.formats.text.tree import Cursor, Tree, as_mapping
 from edd_agent.v1.service_pb2 import PlanRequest
 from edd_agent.v1.topology_pb2 import Node
 

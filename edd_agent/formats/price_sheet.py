@@ -5,13 +5,13 @@ from functools import partial
 from typing import NamedTuple
 
 from edd_agent.formats.errors import InputError, notes
-from edd_agent.formats.messages import keys_of, refuse_unknown_keys, to_message
-from edd_agent.formats.network_topology import CostSettings
-from edd_agent.formats.scalars import as_amount
-from edd_agent.formats.tree import Cursor, Tree, as_mapping
+from edd_agent.formats.kubernetes.network_topology import CostSettings
+from edd_agent.formats.text.protobuf_fields import keys_of, refuse_unknown_keys, to_message
+from edd_agent.formats.text.scalars import as_amount
+from edd_agent.formats.text.tree import Cursor, Tree, as_mapping
 from edd_agent.model.errors import InvalidRequestError
-from edd_agent.planning import selectors
-from edd_agent.planning.faults import Faults
+from edd_agent.planning.request import selectors
+from edd_agent.planning.request.faults import Faults
 from edd_agent.v1.service_pb2 import PlanRequest
 from edd_agent.v1.topology_pb2 import LabelSelector, LinkRule, Node
 

@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from edd_agent.formats.documents import parse_document
 from edd_agent.formats.errors import InputError, located
-from edd_agent.formats.messages import to_message
-from edd_agent.formats.text import read_text
-from edd_agent.formats.tree import as_mapping
+from edd_agent.formats.text.decoding import read_text
+from edd_agent.formats.text.documents import parse_document
+from edd_agent.formats.text.protobuf_fields import to_message
+from edd_agent.formats.text.tree import as_mapping
 from edd_agent.v1.plan_pb2 import Plan
 from edd_agent.v1.service_pb2 import EvaluatePlanResponse, PlanRequest, PlanResponse
 

@@ -3,9 +3,9 @@
 from edd_agent.model.errors import UnservedDestination
 from edd_agent.model.verifier import verify
 from edd_agent.planning.goal import direct_cost, excused_nodes
-from edd_agent.planning.link_choice import choose_links
-from edd_agent.planning.messages import unserved_messages, write_plan
-from edd_agent.planning.task import Task
+from edd_agent.planning.request.link_choice import choose_links
+from edd_agent.planning.request.task import Task
+from edd_agent.planning.responses import unserved_messages, write_plan
 from edd_agent.v1 import plan_pb2
 from edd_agent.v1.service_pb2 import EvaluatePlanResponse
 

@@ -8,9 +8,9 @@ from edd_agent.model.errors import InvalidPlanError, UnservedDestination, summar
 from edd_agent.model.network import Limit, Network
 from edd_agent.model.problem import Flags
 from edd_agent.model.verifier import verify
-from edd_agent.planning.messages import stop_message, unserved_messages, write_plan
 from edd_agent.planning.progress import Progress
-from edd_agent.planning.routes import Routes
+from edd_agent.planning.responses import stop_message, unserved_messages, write_plan
+from edd_agent.planning.transfer_graph import TransferGraph
 from edd_agent.v1 import plan_pb2
 from edd_agent.v1.service_pb2 import PlanResponse
 
@@ -18,7 +18,9 @@ from edd_agent.v1.service_pb2 import PlanResponse
 class Goal:
     """Serve every destination but the `unserved` ones within `limit`."""
 
-    def __init__(self, routes: Routes, limit: Limit, unserved: list[UnservedDestination]) -> None:
+    def __init__(
+        self, routes: TransferGraph, limit: Limit, unserved: list[UnservedDestination]
+    ) -> None:
         self._routes = routes
         self._limit = limit
         self._unserved = unserved

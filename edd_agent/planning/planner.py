@@ -11,15 +11,15 @@ from typing import Self
 from edd_agent.model.errors import NoPlanError, UnservedDestination
 from edd_agent.model.network import Network
 from edd_agent.planning.evaluation import evaluate
-from edd_agent.planning.faults import within
 from edd_agent.planning.goal import Goal
-from edd_agent.planning.limits import DEFAULT_LIMITS, RequestLimits, check_count
 from edd_agent.planning.progress import Control, Progress, give_up_if_abandoned
-from edd_agent.planning.routes import Routes
+from edd_agent.planning.request.faults import within
+from edd_agent.planning.request.limits import DEFAULT_LIMITS, RequestLimits, check_count
+from edd_agent.planning.request.task import Task, read_task
 from edd_agent.planning.stages import run_stages
 from edd_agent.planning.sweep import default_limits, read_sweep_limits, sweep
-from edd_agent.planning.task import Task, read_task
-from edd_agent.planning.workers import PoolStats, WorkerPool
+from edd_agent.planning.transfer_graph import TransferGraph
+from edd_agent.planning.workers.pool import PoolStats, WorkerPool
 from edd_agent.solvers.warm_up import warm_up
 from edd_agent.v1.service_pb2 import (
     EvaluatePlanRequest,
@@ -143,7 +143,7 @@ class Planner:
             task = read_task(request.request, self.limits, timed=timed)
         _load_kernels()
         give_up_if_abandoned(stop)
-        routes = Routes(task.network, timed=timed)
+        routes = TransferGraph(task.network, timed=timed)
         for place, limit in enumerate(limits):
             routes.check(limit, f"limits[{place}]")
         if not limits:
@@ -174,9 +174,9 @@ def plan(request: PlanRequest, *, timeout: float | None = None) -> PlanResponse:
         return planner.plan(request, timeout=timeout)
 
 
-def _find_routes(task: Task) -> tuple[Routes, list[UnservedDestination]]:
+def _find_routes(task: Task) -> tuple[TransferGraph, list[UnservedDestination]]:
     _load_kernels()
-    routes = Routes(task.network, timed=task.limit.timed)
+    routes = TransferGraph(task.network, timed=task.limit.timed)
     routes.check(task.limit, "limit")
     return routes, routes.unserved(task.limit)
 

@@ -6,17 +6,17 @@ import time
 from collections.abc import Iterator
 
 from edd_agent.model.problem import Ints, Problem
-from edd_agent.planning.jobs import Ended
 from edd_agent.planning.progress import Control, Method, Progress, Settings, StageReport, Stop
-from edd_agent.planning.refinement import refine
-from edd_agent.planning.workers import WorkerPool
-from edd_agent.solvers.edd_a import edd_a
+from edd_agent.planning.workers.handover import refine
+from edd_agent.planning.workers.jobs import Ended
+from edd_agent.planning.workers.pool import WorkerPool
+from edd_agent.solvers.edd_a.mending import edd_a
 from edd_agent.solvers.fast_path import FastPath, fast_effort
+from edd_agent.solvers.graph.locality import renumbered
+from edd_agent.solvers.graph.merge import merged
+from edd_agent.solvers.graph.shrink import shrunk
+from edd_agent.solvers.graph.trees import arcs_of, carried_over, cost_of, parents_of
 from edd_agent.solvers.incumbent import ROUNDING, Incumbent, cheapest_feeds
-from edd_agent.solvers.locality import renumbered
-from edd_agent.solvers.merge import merged
-from edd_agent.solvers.shrink import shrunk
-from edd_agent.solvers.trees import arcs_of, carried_over, cost_of, parents_of
 
 _NODES_THAT_FIT_IN_CACHE = 2000
 # Some steps cannot pause. None is begun unless there is this much time for each arc.

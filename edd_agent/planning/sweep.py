@@ -11,15 +11,15 @@ import numpy as np
 from edd_agent.model.errors import NoPlanError, Reason, UnservedDestination
 from edd_agent.model.network import Limit
 from edd_agent.model.problem import Ints
-from edd_agent.planning.faults import Faults
 from edd_agent.planning.goal import Goal
-from edd_agent.planning.limits import check_count
-from edd_agent.planning.messages import limit_message, stop_message, unserved_messages
 from edd_agent.planning.progress import Control, Settings, Stop
-from edd_agent.planning.routes import HORIZON, Routes
+from edd_agent.planning.request.faults import Faults
+from edd_agent.planning.request.limits import check_count
+from edd_agent.planning.request.task import Task, read_limit
+from edd_agent.planning.responses import limit_message, stop_message, unserved_messages
 from edd_agent.planning.stages import run_stages
-from edd_agent.planning.task import Task, read_limit
-from edd_agent.planning.workers import WorkerPool
+from edd_agent.planning.transfer_graph import HORIZON, TransferGraph
+from edd_agent.planning.workers.pool import WorkerPool
 from edd_agent.v1 import latency_pb2, plan_pb2
 from edd_agent.v1.service_pb2 import PlanResponse, SweepLimitsResponse
 
@@ -46,7 +46,7 @@ def read_sweep_limits(messages: Sequence[latency_pb2.Limit]) -> list[Limit]:
     return limits
 
 
-def default_limits(routes: Routes, own: Limit) -> list[Limit]:
+def default_limits(routes: TransferGraph, own: Limit) -> list[Limit]:
     """Choose the tightest limit that works, some steps past it, `own`, one more step, and none."""
     tightest = routes.tightest_limit()
     if own.timed:
@@ -60,7 +60,7 @@ def default_limits(routes: Routes, own: Limit) -> list[Limit]:
     return [tightest, own, *filter(routes.binds, looser), Limit()]
 
 
-def _round_step_ms(routes: Routes) -> float:
+def _round_step_ms(routes: TransferGraph) -> float:
     """Return 1, 2 or 5 times a power of ten: about one typical transfer's time."""
     network = routes.network
     times = network.microseconds(network.links.terms)
@@ -72,7 +72,7 @@ def _round_step_ms(routes: Routes) -> float:
 
 
 def sweep(
-    task: Task, routes: Routes, limits: list[Limit], control: Control, pool: WorkerPool
+    task: Task, routes: TransferGraph, limits: list[Limit], control: Control, pool: WorkerPool
 ) -> SweepLimitsResponse:
     """Start each limit from the plan before it, so that cost never rises."""
     response = SweepLimitsResponse()

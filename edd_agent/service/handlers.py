@@ -12,8 +12,8 @@ import grpc
 from google.protobuf.message import DecodeError
 
 from edd_agent.model.errors import FieldViolation, InvalidRequestError, RequestTooLargeError
-from edd_agent.planning.limits import RequestLimits
 from edd_agent.planning.planner import Planner
+from edd_agent.planning.request.limits import RequestLimits
 from edd_agent.service.admission import Admission, Ticket
 from edd_agent.service.calls import Call, Context
 from edd_agent.service.metrics import Metrics

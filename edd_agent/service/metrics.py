@@ -18,7 +18,7 @@ from prometheus_client import (
 )
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
-from edd_agent.planning.workers import PoolStats
+from edd_agent.planning.workers.pool import PoolStats
 from edd_agent.service.admission import Admission
 from edd_agent.service.wire import REFINING_STAGES
 from edd_agent.v1.plan_pb2 import PlanStatus, StopReason, UnservedReason

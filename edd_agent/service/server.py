@@ -10,8 +10,8 @@ from typing import Any
 import grpc
 import structlog
 
-from edd_agent.planning.limits import RequestLimits
 from edd_agent.planning.planner import Planner
+from edd_agent.planning.request.limits import RequestLimits
 from edd_agent.service.admission import Admission
 from edd_agent.service.config import Address, ServerConfig
 from edd_agent.service.handlers import PlannerHandlers

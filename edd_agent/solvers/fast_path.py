@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 
 from edd_agent.model.problem import Problem
-from edd_agent.solvers.chance import make_dice
-from edd_agent.solvers.guidance import Guidance
-from edd_agent.solvers.improvement import improve
+from edd_agent.solvers.graph.trees import arcs_of
 from edd_agent.solvers.incumbent import Incumbent
-from edd_agent.solvers.trees import arcs_of
+from edd_agent.solvers.search.chance import make_dice
+from edd_agent.solvers.search.guidance import Guidance
+from edd_agent.solvers.search.improvement import improve
 
 _BOUND_SHARE = 0.4
 _SECOND_TRY_WORK = 30_000_000

@@ -29,7 +29,7 @@ def _fingerprint() -> str:
     package = Path(__file__).parent
     machine = (sys.version, numba.__version__, os.environ.get("NUMBA_CPU_NAME"), str(package))
     digest = hashlib.sha256(repr(machine).encode())
-    for source in [*sorted(package.glob("*.py")), package.parent / "model" / "problem.py"]:
+    for source in [*sorted(package.rglob("*.py")), package.parent / "model" / "problem.py"]:
         digest.update(source.read_bytes())
     return digest.hexdigest()[:16]
 

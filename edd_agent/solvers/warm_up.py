@@ -9,12 +9,12 @@ from collections.abc import Callable
 import numpy as np
 
 from edd_agent.model.problem import ROOT, make_problem
-from edd_agent.solvers.edd_a import edd_a
+from edd_agent.solvers.edd_a.mending import edd_a
 from edd_agent.solvers.fast_path import FastPath
+from edd_agent.solvers.graph.locality import renumbered
+from edd_agent.solvers.graph.trees import parents_of
 from edd_agent.solvers.incumbent import Incumbent
 from edd_agent.solvers.kernel import CACHE_FOLDER, COMPLETE
-from edd_agent.solvers.locality import renumbered
-from edd_agent.solvers.trees import parents_of
 
 
 def warm_up(announce: Callable[[], None] | None = None) -> None:

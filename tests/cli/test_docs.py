@@ -6,8 +6,8 @@ import sys
 import pytest
 
 from edd_agent.cli import main
-from edd_agent.formats.columns import LINK_COLUMNS, NODE_COLUMNS
 from edd_agent.formats.request_file import load_request
+from edd_agent.formats.tables.column_names import LINK_COLUMNS, NODE_COLUMNS
 from edd_agent.planning.planner import plan
 from tests.formats.files import EXAMPLES, imported, saved
 

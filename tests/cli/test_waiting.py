@@ -8,7 +8,7 @@ import sys
 
 import pytest
 
-from edd_agent.formats.writing import to_json
+from edd_agent.formats.text.writing import to_json
 from tests.formats.files import saved
 from tests.service.requests import hard_request
 

@@ -6,7 +6,7 @@ import pytest
 from google.protobuf import json_format
 
 from edd_agent.formats.request_file import load_plan, load_request
-from edd_agent.formats.writing import to_json, to_yaml
+from edd_agent.formats.text.writing import to_json, to_yaml
 from edd_agent.planning.planner import Planner
 from edd_agent.v1.service_pb2 import ALGORITHM_EDD_A, EvaluatePlanRequest, PlanRequest
 from tests.formats.files import EXAMPLES, ids, refusal, saved

@@ -6,7 +6,7 @@ from edd_agent.model.network import Limit
 from edd_agent.model.plan import Draft
 from edd_agent.model.problem import NONE
 from edd_agent.model.verifier import verify
-from edd_agent.planning.network import read_network
+from edd_agent.planning.request.topology import read_network
 
 AB, BC, CD, HA, BOFF = range(5)
 NO_LIMIT = Limit()

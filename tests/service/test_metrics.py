@@ -3,7 +3,7 @@ import subprocess
 
 import pytest
 
-from edd_agent.planning.workers import PoolStats
+from edd_agent.planning.workers.pool import PoolStats
 from edd_agent.service.admission import Admission
 from edd_agent.service.metrics import MAX_CURRENCIES, MAX_DATA_NAMES, MAX_LABEL_LENGTH, Metrics
 from edd_agent.v1.service_pb2 import EvaluatePlanRequest, PlanResponse, SweepLimitsRequest

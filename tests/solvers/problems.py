@@ -8,14 +8,14 @@ import numpy as np
 
 from edd_agent.model.problem import NONE, ROOT, make_problem
 from edd_agent.planning.goal import Goal
-from edd_agent.planning.limits import RequestLimits
-from edd_agent.planning.routes import Routes
-from edd_agent.planning.task import read_task
-from edd_agent.solvers.edd_a import edd_a
+from edd_agent.planning.request.limits import RequestLimits
+from edd_agent.planning.request.task import read_task
+from edd_agent.planning.transfer_graph import Routes
+from edd_agent.solvers.edd_a.mending import edd_a
+from edd_agent.solvers.graph.reach import earliest_arrivals
+from edd_agent.solvers.graph.shrink import shrunk
+from edd_agent.solvers.graph.trees import arcs_of, carried_over
 from edd_agent.solvers.incumbent import Incumbent
-from edd_agent.solvers.reach import earliest_arrivals
-from edd_agent.solvers.shrink import shrunk
-from edd_agent.solvers.trees import arcs_of, carried_over
 
 _PRICES = [
     lambda rng, count: np.ones(count),

@@ -4,10 +4,10 @@ import time
 
 import pytest
 
-from edd_agent.solvers.chance import make_dice
-from edd_agent.solvers.exact import solve_as_given, solve_reduced
-from edd_agent.solvers.guidance import Guidance
-from edd_agent.solvers.improvement import improve
+from edd_agent.solvers.edd_ip.decomposition import solve_as_given, solve_reduced
+from edd_agent.solvers.search.chance import make_dice
+from edd_agent.solvers.search.guidance import Guidance
+from edd_agent.solvers.search.improvement import improve
 from tests.solvers.problems import cost_if_valid, from_edd_a, optimum, random_problem, run
 
 SEEDS = range(210)

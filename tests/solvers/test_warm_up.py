@@ -6,7 +6,7 @@ from pathlib import Path
 SCRIPT = """
 import gc, time
 from numba.core.dispatcher import Dispatcher
-from edd_agent.solvers.exact import solve_as_given
+from edd_agent.solvers.edd_ip.decomposition import solve_as_given
 from edd_agent.solvers.fast_path import FastPath
 from edd_agent.solvers.warm_up import warm_up
 from tests.solvers.problems import from_edd_a, random_problem, run

@@ -9,8 +9,8 @@ import numpy as np
 
 from edd_agent.model.network import Network
 from edd_agent.model.problem import Ints
-from edd_agent.planning.limits import RequestLimits
-from edd_agent.planning.network import read_network
+from edd_agent.planning.request.limits import RequestLimits
+from edd_agent.planning.request.topology import read_network
 from edd_agent.report.html.layout import lay_out, nearest_distances
 from edd_agent.report.html.wording import why_unserved
 from edd_agent.report.text import milliseconds, money

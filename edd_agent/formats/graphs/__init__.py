@@ -1,0 +1,1 @@
+"""GML, GraphML and node-link JSON."""

@@ -1,0 +1,1 @@
+"""Nodes, their images, and `NetworkTopology`."""

@@ -1,0 +1,1 @@
+"""Spreadsheets, and the records that they share with graph files."""

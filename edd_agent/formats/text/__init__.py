@@ -1,0 +1,1 @@
+"""Bytes to text, and JSON or YAML to messages and back."""

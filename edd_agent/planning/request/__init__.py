@@ -1,0 +1,1 @@
+"""Protobuf in, a validated `Network` out."""

@@ -1,0 +1,133 @@
+"""Pick nodes by label, as Kubernetes does."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from edd_agent.model.errors import quoted
+from edd_agent.planning.request.faults import Faults, too_large
+from edd_agent.v1.topology_pb2 import LabelSelector, Node
+
+# Selectors that no index can narrow cost nodes × selectors. This much takes a few seconds.
+MAX_LABEL_CHECKS = 20_000_000
+# Matches are kept for the next rule, and charging for them bounds the memory too.
+_CHECKS_PER_KEPT_NODE = 4
+
+_WITH_VALUES = ("In", "NotIn")
+_WITHOUT_VALUES = ("Exists", "DoesNotExist")
+
+Groups = dict[str, set[int]]
+
+
+class _Condition(NamedTuple):
+    """The label has one of `values` (any value, if there are none), or, if negated, has not."""
+
+    key: str
+    values: frozenset[str]
+    negated: bool
+
+    def __str__(self) -> str:
+        if not self.values:
+            return f"!{self.key}" if self.negated else self.key
+        operator = "notin" if self.negated else "in"
+        return f"{self.key} {operator} ({','.join(sorted(self.values))})"
+
+
+Selector = frozenset[_Condition]
+
+
+def read_selector(selector: LabelSelector, field: str, faults: Faults) -> Selector:
+    conditions = [
+        _Condition(key, frozenset([value]), negated=False)
+        for key, value in selector.match_labels.items()
+    ]
+    for place, expression in enumerate(selector.match_expressions):
+        path, operator = f"{field}.match_expressions[{place}]", expression.operator
+        if not expression.key:
+            faults.add(f"{path}.key", "must not be empty")
+        if operator not in _WITH_VALUES + _WITHOUT_VALUES:
+            known = "In, NotIn, Exists or DoesNotExist"
+            faults.add(f"{path}.operator", f"must be {known}, got {quoted(operator)}")
+        elif operator in _WITH_VALUES and not expression.values:
+            faults.add(f"{path}.values", f"must not be empty with {operator}")
+        elif operator in _WITHOUT_VALUES and expression.values:
+            first = quoted(expression.values[0])
+            faults.add(f"{path}.values", f"must be empty with {operator}, got {first}")
+        negated = operator in ("NotIn", "DoesNotExist")
+        conditions.append(_Condition(expression.key, frozenset(expression.values), negated))
+    return frozenset(conditions)
+
+
+def describe_selector(selector: Selector) -> str:
+    """Spell a selector as `kubectl` does."""
+    return ",".join(sorted(map(str, selector)))
+
+
+def keys_of(selectors: Iterable[Selector]) -> set[str]:
+    return {condition.key for selector in selectors for condition in selector}
+
+
+class LabelIndex:
+    """Finds nodes by the labels in `keys`. `field` is blamed if that takes too much work."""
+
+    def __init__(self, nodes: Sequence[Node], keys: set[str], field: str) -> None:
+        self._field = field
+        self._count = len(nodes)
+        self._checks = 0
+        self._found: dict[tuple[Selector, str], Groups] = {}
+        self._value_at: dict[str, dict[int, str]] = {key: {} for key in keys}
+        self._nodes_with: dict[tuple[str, str], list[int]] = defaultdict(list)
+        for number, node in enumerate(nodes):
+            labels = node.labels
+            for key in keys if len(keys) <= len(labels) else keys.intersection(labels):
+                if key in labels:
+                    value = self._value_at[key][number] = labels[key]
+                    self._nodes_with[key, value].append(number)
+
+    def groups(self, selector: Selector, by: str = "") -> Groups:
+        """Return the matching nodes by their value of the label `by`, or else all under ""."""
+        if (selector, by) not in self._found:
+            groups = self._found[selector, by] = self._group(selector, by)
+            self.charge(_CHECKS_PER_KEPT_NODE * (len(groups) + sum(map(len, groups.values()))))
+        return self._found[selector, by]
+
+    def charge(self, checks: int) -> None:
+        self._checks += checks
+        if self._checks > MAX_LABEL_CHECKS:
+            amount = f"matching takes at least {self._checks:,} label checks"
+            raise too_large(self._field, amount, f"{MAX_LABEL_CHECKS:,}")
+
+    def _group(self, selector: Selector, by: str) -> Groups:
+        if not by:
+            nodes = self._select(selector)
+            return {"": set(nodes)} if nodes else {}
+        groups: Groups = defaultdict(set)
+        for node in self._select(selector | {_Condition(by, frozenset(), negated=False)}):
+            groups[self._value_at[by][node]].add(node)
+        return dict(groups)
+
+    def _select(self, selector: Selector) -> Sequence[int]:
+        required = [condition for condition in selector if not condition.negated]
+        nodes: Sequence[int] = range(self._count)
+        if required:
+            nodes = self._meeting(min(required, key=self._count_meeting))
+        self.charge(len(nodes) * max(len(selector), 1))
+        for key, values, negated in selector:
+            value_at = self._value_at[key]
+            if values:
+                nodes = [node for node in nodes if (value_at.get(node) in values) != negated]
+            else:
+                nodes = [node for node in nodes if (node in value_at) != negated]
+        return nodes
+
+    def _meeting(self, condition: _Condition) -> list[int]:
+        key, values, _ = condition
+        if not values:
+            return list(self._value_at[key])
+        return [node for value in values for node in self._nodes_with[key, value]]
+
+    def _count_meeting(self, condition: _Condition) -> int:
+        key, values, _ = condition
+        if not values:
+            return len(self._value_at[key])
+        return sum(len(self._nodes_with[key, value]) for value in values)

@@ -1,0 +1,72 @@
+"""Validate a whole request: its limit, its options and its network."""
+
+from typing import NamedTuple
+
+from edd_agent.model.network import Limit, Network
+from edd_agent.planning.progress import Method, Settings
+from edd_agent.planning.request.faults import NOT_NEGATIVE, Faults, Range
+from edd_agent.planning.request.limits import RequestLimits
+from edd_agent.planning.request.topology import read_network
+from edd_agent.v1 import latency_pb2, service_pb2
+
+DEFAULT_EDD_IP_SECONDS = 10.0
+
+_METHODS: dict[int, Method] = {
+    service_pb2.ALGORITHM_UNSPECIFIED: Method.AUTO,
+    service_pb2.ALGORITHM_AUTO: Method.AUTO,
+    service_pb2.ALGORITHM_EDD_A: Method.EDD_A,
+    service_pb2.ALGORITHM_EDD_IP: Method.EDD_IP,
+}
+
+
+class Task(NamedTuple):
+    """All that a valid `PlanRequest` says."""
+
+    network: Network
+    limit: Limit
+    settings: Settings
+    allow_partial: bool
+
+
+def read_task(
+    request: service_pb2.PlanRequest, limits: RequestLimits, *, timed: bool | None = None
+) -> Task:
+    """Read a request. `timed` says whether latencies are needed, if not just for its own limit."""
+    faults = Faults()
+    limit = read_limit(request.limit, "limit", faults)
+    settings = _read_settings(request.options, limits, faults)
+    timed = limit.timed if timed is None else timed
+    network = read_network(request, limits, timed=timed, faults=faults)
+    return Task(network, limit, settings, request.options.allow_partial)
+
+
+def read_limit(limit: latency_pb2.Limit, field: str, faults: Faults) -> Limit:
+    hops, milliseconds = limit.max_hops, limit.max_latency_ms + 0.0
+    if limit.HasField("max_hops") and limit.HasField("max_latency_ms"):
+        both = f"{Limit(max_hops=hops)} and {Limit(max_latency_ms=milliseconds)}"
+        faults.add(field, f"set max_hops or max_latency_ms, not both: got {both}")
+    elif limit.HasField("max_hops"):
+        faults.check(f"{field}.max_hops", hops, NOT_NEGATIVE)
+        return Limit(max_hops=hops)
+    elif limit.HasField("max_latency_ms"):
+        faults.check(f"{field}.max_latency_ms", milliseconds, NOT_NEGATIVE)
+        return Limit(max_latency_ms=milliseconds)
+    return Limit()
+
+
+def _read_settings(options: service_pb2.Options, limits: RequestLimits, faults: Faults) -> Settings:
+    if options.algorithm not in _METHODS:
+        known = "ALGORITHM_AUTO, ALGORITHM_EDD_A or ALGORITHM_EDD_IP"
+        faults.add("options.algorithm", f"must be {known}, got {options.algorithm}")
+    method = _METHODS.get(options.algorithm, Method.AUTO)
+    refine = options.refine_timeout
+    seconds = refine.seconds + refine.nanos / 1e9
+    if faults.check("options.refine_timeout", seconds, NOT_NEGATIVE):
+        faults.check("options.refine_timeout.nanos", refine.nanos, Range(0, 999_999_999))
+    faults.check("options.target_gap", options.target_gap, Range(0, 1))
+    if method is Method.EDD_A:
+        seconds = 0.0
+    elif method is Method.EDD_IP and not seconds:
+        seconds = min(DEFAULT_EDD_IP_SECONDS, limits.max_refine_seconds)
+    # Random generators take no negative seed.
+    return Settings(method, seconds, options.seed % 2**63, options.target_gap)

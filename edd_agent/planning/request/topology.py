@@ -1,0 +1,153 @@
+"""Validate what a request says about nodes and links, and turn it into a `Network`."""
+
+from itertools import repeat
+
+import numpy as np
+
+from edd_agent.model.errors import quoted
+from edd_agent.model.network import Links, Network, Terms
+from edd_agent.model.problem import NONE, Flags, Ints
+from edd_agent.planning.request.faults import NOT_NEGATIVE, Faults, Range
+from edd_agent.planning.request.field_tables import Table, read_tables
+from edd_agent.planning.request.limits import DEFAULT_LIMITS, RequestLimits, check_size
+from edd_agent.planning.request.link_rules import expand_rules, read_rules
+from edd_agent.planning.request.selectors import (
+    LabelIndex,
+    describe_selector,
+    keys_of,
+    read_selector,
+)
+from edd_agent.planning.request.terms import check_needed, read_terms
+from edd_agent.v1.service_pb2 import PlanRequest
+
+_DEGREES = {"latitude": Range(-90, 90), "longitude": Range(-180, 180)}
+
+
+def read_network(
+    request: PlanRequest,
+    limits: RequestLimits = DEFAULT_LIMITS,
+    *,
+    timed: bool = False,
+    faults: Faults | None = None,
+) -> Network:
+    """Return the request's network, or raise `InvalidRequestError`.
+
+    If `timed`, every usable link needs a latency. Earlier `faults` are raised with those found.
+    """
+    check_size(request, limits)
+    faults = faults or Faults()
+    if not request.topology.nodes:
+        faults.add("topology.nodes", "must not be empty")
+        faults.raise_if_any()
+    nodes, listed, rules = read_tables(request.topology)
+    ids = nodes.texts("id")
+    numbers = _number_nodes(ids, faults)
+    _check_locations(nodes, faults)
+    cloud = read_terms(request, [nodes], "cloud", faults)
+    links, rule_of = _read_links(request, listed, rules, numbers, limits, faults)
+    faults.check("data.size_bytes", request.data.size_bytes, NOT_NEGATIVE)
+
+    def named_in(field: str) -> Flags:
+        found = _find(getattr(request, field)[:], numbers, field + "[{}]", faults)
+        flags = np.zeros(len(ids), np.bool_)
+        flags[found[found != NONE]] = True
+        return flags
+
+    network = Network(
+        ids=ids,
+        numbers=numbers,
+        cloud=cloud,
+        no_cloud_access=nodes.flags("no_cloud_access"),
+        no_relay=nodes.flags("no_relay"),
+        destination=named_in("destinations") | _selected(request, faults),
+        holder=named_in("holders"),
+        unavailable=named_in("unavailable"),
+        links=links,
+        size_bytes=request.data.size_bytes,
+        currency=request.pricing.currency,
+    )
+    check_needed(network, rule_of, faults, timed=timed)
+    faults.raise_if_any()
+    return network
+
+
+def _number_nodes(ids: list[str], faults: Faults) -> dict[str, int]:
+    # Read backwards, so that a repeated id keeps its first place.
+    numbers = dict(zip(reversed(ids), range(len(ids) - 1, -1, -1), strict=True))
+    if len(numbers) < len(ids) or "" in numbers:
+
+        def describe(node: int) -> str:
+            if not ids[node]:
+                return "must not be empty"
+            return f"{quoted(ids[node])} is also the id of topology.nodes[{numbers[ids[node]]}]"
+
+        wrong = [not name or numbers[name] != node for node, name in enumerate(ids)]
+        faults.add_each(np.array(wrong), "topology.nodes[{}].id", describe)
+        numbers.pop("", None)
+    return numbers
+
+
+def _check_locations(nodes: Table, faults: Faults) -> None:
+    for field, allowed in _DEGREES.items():
+        column = getattr(nodes.columns.location, field)
+        if column and allowed.excludes(np.fromiter(column[:], np.float64, len(column))).any():
+            for place, node in enumerate(nodes.rows):
+                path = f"topology.nodes[{place}].location.{field}"
+                faults.check(path, getattr(node.location, field), allowed)
+
+
+def _find(names: list[str], numbers: dict[str, int], field: str, faults: Faults) -> Ints:
+    """Return each name's node, or `NONE` and a fault."""
+
+    def describe(row: int) -> str:
+        return f"no node has the id {quoted(names[row])}" if names[row] else "must not be empty"
+
+    found = np.fromiter(map(numbers.get, names, repeat(NONE)), np.int64, len(names))
+    faults.add_each(found == NONE, field, describe)
+    return found
+
+
+def _read_links(
+    request: PlanRequest,
+    listed: Table,
+    rules: Table,
+    numbers: dict[str, int],
+    limits: RequestLimits,
+    faults: Faults,
+) -> tuple[Links, Ints]:
+    """Return all links, and the rule behind each of those that follow the listed ones."""
+    source = _find(listed.texts("source"), numbers, f"{listed.path}.source", faults)
+    target = _find(listed.texts("target"), numbers, f"{listed.path}.target", faults)
+    # A link with an unknown end becomes a self-loop, which draws no further faults.
+    broken = (source == NONE) | (target == NONE)
+    source[broken] = target[broken] = 0
+    one_way = listed.flags("one_way")
+    names = np.fromiter(listed.texts("name") + rules.texts("name"), object)
+    terms = read_terms(request, [listed, rules], "link", faults)
+    if not rules.rows:
+        return Links(source, target, one_way, names, terms), np.zeros(0, np.int64)
+    read = read_rules(rules.rows, faults)
+    faults.raise_if_any()
+    made = expand_rules(read, request.topology.nodes, (source, target), limits.max_links)
+    row = np.concatenate([np.arange(len(source)), len(source) + made.rule])
+    links = Links(
+        source=np.concatenate([source, made.source]),
+        target=np.concatenate([target, made.target]),
+        one_way=np.concatenate([one_way, made.one_way]),
+        name=names[row],
+        terms=Terms(*(column[row] for column in terms)),
+    )
+    return links, made.rule
+
+
+def _selected(request: PlanRequest, faults: Faults) -> Flags:
+    field, nodes = "destination_selector", request.topology.nodes
+    selected = np.zeros(len(nodes), np.bool_)
+    if request.HasField("destination_selector"):
+        before = faults.count
+        selector = read_selector(request.destination_selector, field, faults)
+        matches = LabelIndex(nodes, keys_of([selector]), field).groups(selector).get("", ())
+        selected[list(matches)] = True
+        if not matches and faults.count == before:
+            faults.add(field, f"no node matches {quoted(describe_selector(selector))}")
+    return selected

@@ -1,0 +1,1 @@
+"""Refinement in other processes, as the server sees it."""

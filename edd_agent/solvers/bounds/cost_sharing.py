@@ -1,0 +1,163 @@
+"""A lower bound by sharing out each arc's price among the destinations that could use it.
+
+However the prices are shared, no plan costs less than the sum of each destination's cheapest
+route at its own shares. Each round, a destination's share grows on the route that it took
+(exponentiated gradient), so the bound nears that of the flow relaxation. How often an arc is
+taken tells the search where good plans lie.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from edd_agent.model.problem import NONE, Floats, Ints
+from edd_agent.solvers.bounds.certificate import Certificate
+from edd_agent.solvers.bounds.offers import Offers
+from edd_agent.solvers.bounds.route_graphs import DESTINATION, SOURCE, Routes
+from edd_agent.solvers.graph.layers import Layered
+from edd_agent.solvers.kernel import kernel, step
+
+# Few enough that weights cannot overflow between two rescalings.
+_MOST_ROUNDS_AT_ONCE = 64
+# A claim that has dwindled to nothing could never grow back.
+_LEAST_WEIGHT = 1e-12
+# A route that runs in circles takes one claim many times in a round.
+_MOST_GROWTH = 1e150
+
+
+class _Market(NamedTuple):
+    """A claim's share of its arc's price is `weight[claim] * rate[arc]`."""
+
+    price: Floats
+    weight: Floats
+    total_weight: Floats
+    rate: Floats
+    taken: Floats
+    distance: Floats
+    via: Ints
+    trail: Ints
+
+
+class Settlement(NamedTuple):
+    """`usage` is how often each arc of the graph was taken lately, from 0 to 1."""
+
+    certificate: Certificate
+    usage: Floats
+    offers: Offers
+
+
+class CostSharing:
+    """Trade for some rounds, then settle."""
+
+    def __init__(self, graph: Layered, routes: Routes) -> None:
+        self._graph, self._routes = graph, routes
+        price, most_states = np.append(graph.problem.cost, 0.0), routes.states.max()
+        self._market = _Market(
+            price=price,
+            weight=(routes.claim == np.arange(len(routes.claim))).astype(np.float64),
+            total_weight=np.ones_like(price),
+            rate=np.zeros_like(price),
+            taken=np.zeros(len(routes.claim)),
+            distance=np.empty(most_states),
+            via=np.empty(most_states, np.int64),
+            trail=np.empty(routes.states.sum(), np.int64),
+        )
+
+    def trade(self, rounds: int, at_once: int) -> Iterator[int]:
+        """Run the rounds, yielding how many ran at each pause. Steps start bold and end fine."""
+        steps = np.geomspace(min(1200 / rounds, 30) + 2, 6 / rounds, rounds)
+        marks = np.arange(1.0, rounds + 1)
+        marks /= marks.sum()
+        at_once = min(at_once, _MOST_ROUNDS_AT_ONCE)
+        for first in range(0, rounds, at_once):
+            turns = slice(first, first + at_once)
+            _trade(self._routes, self._market, steps[turns], marks[turns])
+            yield len(steps[turns])
+
+    def settle(self, nodes: int) -> Settlement:
+        routes, market = self._routes, self._market
+        paid, usage = np.empty(len(routes.states)), np.zeros_like(market.price)
+        onward, needed = np.full(len(routes.claim), np.inf), np.zeros(len(routes.claim))
+        _settle(routes, market, paid, onward, needed, usage)
+        shares = np.zeros(nodes)
+        shares[routes.destinations] = paid
+        reduced = market.price - np.bincount(routes.arc, needed, len(usage))
+        certificate = Certificate(self._graph, shares, np.maximum(reduced[:-1], 0.0))
+        claims = np.flatnonzero(onward < np.inf)
+        offered = np.bincount(routes.arc[claims], minlength=len(usage)) > 0
+        offers = Offers(
+            arc=np.append(self._graph.problem.origin, NONE)[offered],
+            price=market.price[offered],
+            entry=(np.cumsum(offered) - 1)[routes.arc[claims]],
+            cost=onward[claims],
+            client_start=np.searchsorted(claims, routes.start),
+            worth=paid,
+        )
+        return Settlement(certificate, usage[:-1], offers)
+
+
+@kernel
+def _trade(routes: Routes, market: _Market, steps: Floats, marks: Floats) -> None:
+    _rescale(routes, market)
+    for turn in range(len(steps)):
+        length = 0
+        for index in range(len(routes.states)):
+            _cheapest_route(routes, market, index)
+            state = SOURCE
+            while state != DESTINATION:
+                market.trail[length] = market.via[state]
+                state, length = routes.receiver[market.via[state]], length + 1
+        for leg in market.trail[:length]:
+            claim, arc = routes.claim[leg], routes.arc[leg]
+            growth = min(market.weight[claim] * steps[turn], _MOST_GROWTH)
+            market.weight[claim] += growth
+            market.total_weight[arc] += growth
+            market.rate[arc] = market.price[arc] / market.total_weight[arc]
+            market.taken[claim] += marks[turn]
+
+
+@step
+def _rescale(routes: Routes, market: _Market) -> None:
+    weight, total, new_total = market.weight, market.total_weight, market.rate
+    for arc in range(len(total)):
+        new_total[arc] = 1e-100
+    for claim, arc in enumerate(routes.arc):
+        if weight[claim] > 0:
+            weight[claim] = max(weight[claim] / total[arc], _LEAST_WEIGHT)
+            new_total[arc] += weight[claim]
+    for arc in range(len(total)):
+        total[arc], market.rate[arc] = new_total[arc], market.price[arc] / new_total[arc]
+
+
+@step
+def _cheapest_route(routes: Routes, market: _Market, index: int) -> None:
+    distance, via = market.distance, market.via
+    for state in range(routes.states[index]):
+        distance[state] = np.inf
+    distance[DESTINATION] = 0.0
+    # Unsigned indexes spare Numba its test for negative ones, and nothing here branches.
+    for leg in range(np.uint64(routes.start[index]), np.uint64(routes.start[index + 1])):
+        share = market.weight[routes.claim[leg]] * market.rate[routes.arc[leg]]
+        through, sender = distance[routes.receiver[leg]] + share, routes.sender[leg]
+        known, known_via = distance[sender], via[sender]
+        distance[sender] = min(through, known)
+        via[sender] = known_via + (through < known) * (np.int64(leg) - known_via)
+
+
+@kernel
+def _settle(
+    routes: Routes, market: _Market, paid: Floats, onward: Floats, needed: Floats, usage: Floats
+) -> None:
+    """Find each destination's due, the part of each claim that it rests on, and entries' offers."""
+    distance = market.distance
+    for index in range(len(routes.states)):
+        _cheapest_route(routes, market, index)
+        paid[index] = distance[SOURCE]
+        for leg in range(routes.start[index], routes.start[index + 1]):
+            claim, rest = routes.claim[leg], distance[routes.receiver[leg]]
+            rise = min(distance[routes.sender[leg]], paid[index]) - rest
+            needed[claim] = max(needed[claim], rise)
+            usage[routes.arc[leg]] = max(usage[routes.arc[leg]], market.taken[leg])
+            if routes.sender[leg] == SOURCE:
+                onward[claim] = min(onward[claim], rest)

@@ -1,0 +1,141 @@
+"""For each destination, a small acyclic graph that holds every route that serves it in time.
+
+A state is a node and the time by which it must have the data. Two things keep the graphs small,
+and both only add routes, so a bound on them is a true bound: states of one node with close times
+merge into the later, and states past a size cap count as fed for free.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edd_agent.model.problem import NONE, ROOT, Ints, Problem
+from edd_agent.solvers.graph.heap import Heap, make_heap, pop, push
+from edd_agent.solvers.graph.layers import Layered
+from edd_agent.solvers.graph.reach import earliest_arrivals
+from edd_agent.solvers.kernel import kernel, step
+
+Indexes = NDArray[np.uint32]
+
+# Each graph numbers its states afresh, beginning with these two.
+SOURCE = 0
+DESTINATION = 1
+
+
+class Routes(NamedTuple):
+    """The legs of the `i`th destination's graph are `start[i]:start[i + 1]`, nearest first.
+
+    A leg leads from state `sender` to state `receiver` over `arc`. The legs of one destination
+    over one arc have the same `claim`, which is the number of the first. A free feed's arc is
+    one past the last real one.
+    """
+
+    destinations: Ints
+    start: Ints
+    states: Ints
+    sender: Indexes
+    receiver: Indexes
+    arc: Indexes
+    claim: Indexes
+
+
+class _States(NamedTuple):
+    """The states of one node are chained from `newest` through `older`."""
+
+    node: Ints
+    due: Ints
+    older: Ints
+    newest: Ints
+    claims: Ints
+    original: Ints
+    earliest: Ints
+    heap: Heap
+
+
+def find_routes(graph: Layered, most_legs: int, grain: int) -> Routes | None:
+    """Build the graphs in about `most_legs` legs, merging times within `grain`.
+
+    Return None if too many pass the size cap for a bound on them to be of use.
+    """
+    problem = graph.problem
+    destinations = np.flatnonzero(problem.wanted)
+    count = len(destinations)
+    # The last state to fit may overshoot by its arcs in, and each destination needs one leg.
+    room = most_legs + int(np.diff(problem.in_start).max()) + count
+    legs = np.empty((4, room), np.uint32)
+    routes = Routes(destinations, np.zeros(count + 1, np.int64), np.zeros(count, np.int64), *legs)
+    most_states = min(8 * most_legs // count, most_legs) + 4
+    node, due, older = np.empty((3, most_states), np.int64)
+    newest, claims = np.full(len(problem.wanted), NONE), np.full(len(problem.tail), NONE)
+    earliest = earliest_arrivals(problem)
+    states = _States(node, due, older, newest, claims, graph.node, earliest, make_heap(most_states))
+    if not _build(problem, routes, states, most_legs, grain):
+        return None
+    return Routes(*routes[:3], *(column[: routes.start[-1]] for column in legs))
+
+
+@kernel
+def _build(problem: Problem, routes: Routes, states: _States, most_legs: int, grain: int) -> bool:
+    capped = 0
+    for index in range(len(routes.destinations)):
+        left = most_legs - routes.start[index]
+        allowance = min(3 * left // (len(routes.destinations) - index), left, len(states.node) - 4)
+        capped += not _build_one(problem, routes, states, grain, index, allowance)
+        if capped > 4 + index // 5:
+            return False
+    return capped <= len(routes.destinations) // 5
+
+
+@step
+def _build_one(
+    problem: Problem, routes: Routes, states: _States, grain: int, index: int, allowance: int
+) -> bool:
+    """Expand states, latest first. Return whether all fitted in the allowance."""
+    heap, destination, leg = states.heap, routes.destinations[index], routes.start[index]
+    first_leg, size, whole = leg, DESTINATION + 1, True
+    states.node[DESTINATION], states.due[DESTINATION] = destination, problem.budget
+    push(heap, int(DESTINATION), 0.0)
+    while heap.size[0]:
+        state = pop(heap)
+        node, due = states.node[state], states.due[state]
+        first, end = problem.in_start[node], problem.in_start[node + 1]
+        if leg - first_leg + heap.size[0] + end - first > allowance:
+            routes.sender[leg], routes.receiver[leg] = SOURCE, state
+            routes.arc[leg], routes.claim[leg] = len(problem.tail), leg
+            leg, whole = leg + 1, False
+            continue
+        for arc in range(first, end):
+            tail, tail_due = problem.tail[arc], due - problem.delay[arc]
+            revisits = states.original[tail] == destination and node != destination
+            if tail_due < states.earliest[tail] or revisits:
+                continue
+            sender = SOURCE if tail == ROOT else _state_for(states, grain, size, tail, tail_due)
+            size += sender == size
+            if states.claims[arc] < first_leg:
+                states.claims[arc] = leg
+            routes.sender[leg], routes.receiver[leg] = sender, state
+            routes.arc[leg], routes.claim[leg] = arc, states.claims[arc]
+            leg += 1
+    for state in range(DESTINATION + 1, size):
+        states.newest[states.node[state]] = NONE
+    routes.start[index + 1], routes.states[index] = leg, size
+    return whole
+
+
+@step
+def _state_for(states: _States, grain: int, new: int, node: int, due: int) -> int:
+    """Merge only into a state that still waits, so that legs always point to earlier ones."""
+    state: int = states.newest[node]
+    while state != NONE and states.heap.place[state] != NONE:
+        known = states.due[state]
+        if known == due or known // grain == due // grain:
+            if due > known:
+                states.due[state] = due
+                push(states.heap, state, float(-due))
+            return state
+        state = states.older[state]
+    states.node[new], states.due[new], states.older[new] = node, due, states.newest[node]
+    states.newest[node] = new
+    push(states.heap, new, float(-due))
+    return new

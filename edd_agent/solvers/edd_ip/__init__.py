@@ -1,0 +1,1 @@
+"""The exact integer program, on OR-Tools."""

@@ -1,0 +1,1 @@
+"""Heuristics that build plans and make them cheaper."""
