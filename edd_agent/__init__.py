@@ -20,8 +20,9 @@ if TYPE_CHECKING:
     from edd_agent.planning.request.limits import RequestLimits
     from edd_agent.service.client import Client
     from edd_agent.service.statuses import ServiceError
+    from edd_agent.v1.capacity_pb2 import Capacity
     from edd_agent.v1.latency_pb2 import Latency, Limit
-    from edd_agent.v1.plan_pb2 import Plan, PlanStatus, Transfer
+    from edd_agent.v1.plan_pb2 import Plan, PlanStatus, Standby, Transfer
     from edd_agent.v1.pricing_pb2 import Pricing
     from edd_agent.v1.service_pb2 import (
         Algorithm,
@@ -40,6 +41,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Algorithm",
+    "Capacity",
     "Client",
     "Data",
     "EddError",
@@ -64,6 +66,7 @@ __all__ = [
     "RequestLimits",
     "RequestTooLargeError",
     "ServiceError",
+    "Standby",
     "SweepLimitsRequest",
     "SweepLimitsResponse",
     "Topology",
@@ -81,8 +84,9 @@ _NAMES_BY_MODULE = {
     "planning.planner": "Planner plan",
     "service.client": "Client",
     "service.statuses": "ServiceError",
+    "v1.capacity_pb2": "Capacity",
     "v1.latency_pb2": "Latency Limit",
-    "v1.plan_pb2": "Plan PlanStatus Transfer",
+    "v1.plan_pb2": "Plan PlanStatus Standby Transfer",
     "v1.pricing_pb2": "Pricing",
     "v1.service_pb2": "Algorithm Data EvaluatePlanRequest EvaluatePlanResponse Options "
     "PlanRequest PlanResponse SweepLimitsRequest SweepLimitsResponse",

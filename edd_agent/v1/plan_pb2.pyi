@@ -59,6 +59,10 @@ class _UnservedReasonEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Unserv
     """No route leads to it from the cloud or from a holder."""
     UNSERVED_REASON_PAST_LIMIT: _UnservedReason.ValueType  # 3
     """Every route to it passes the limit."""
+    UNSERVED_REASON_NO_CAPACITY: _UnservedReason.ValueType  # 4
+    """It has a route in time, but the senders' caps leave it no place beside the
+    destinations that are served.
+    """
 
 class UnservedReason(_UnservedReason, metaclass=_UnservedReasonEnumTypeWrapper):
     """Why a destination cannot be served."""
@@ -71,6 +75,10 @@ UNSERVED_REASON_UNREACHABLE: UnservedReason.ValueType  # 2
 """No route leads to it from the cloud or from a holder."""
 UNSERVED_REASON_PAST_LIMIT: UnservedReason.ValueType  # 3
 """Every route to it passes the limit."""
+UNSERVED_REASON_NO_CAPACITY: UnservedReason.ValueType  # 4
+"""It has a route in time, but the senders' caps leave it no place beside the
+destinations that are served.
+"""
 Global___UnservedReason: _TypeAlias = UnservedReason  # noqa: Y015
 
 class _StopReason:
@@ -151,6 +159,12 @@ class _ViolationKindEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Violati
     """A destination never gets the data."""
     VIOLATION_KIND_PAST_LIMIT: _ViolationKind.ValueType  # 9
     """A destination gets the data too late."""
+    VIOLATION_KIND_OVER_FAN_OUT: _ViolationKind.ValueType  # 10
+    """A source feeds more nodes than its `max_fan_out`."""
+    VIOLATION_KIND_DIFFERENT_DATA: _ViolationKind.ValueType  # 11
+    """A transfer's source and target differ in a label of `data.varies_by`."""
+    VIOLATION_KIND_INVALID_STANDBY: _ViolationKind.ValueType  # 12
+    """A transfer has a standby that could not stand in for its source."""
 
 class ViolationKind(_ViolationKind, metaclass=_ViolationKindEnumTypeWrapper):
     """The rules that a plan can break."""
@@ -175,6 +189,12 @@ VIOLATION_KIND_NOT_SERVED: ViolationKind.ValueType  # 8
 """A destination never gets the data."""
 VIOLATION_KIND_PAST_LIMIT: ViolationKind.ValueType  # 9
 """A destination gets the data too late."""
+VIOLATION_KIND_OVER_FAN_OUT: ViolationKind.ValueType  # 10
+"""A source feeds more nodes than its `max_fan_out`."""
+VIOLATION_KIND_DIFFERENT_DATA: ViolationKind.ValueType  # 11
+"""A transfer's source and target differ in a label of `data.varies_by`."""
+VIOLATION_KIND_INVALID_STANDBY: ViolationKind.ValueType  # 12
+"""A transfer has a standby that could not stand in for its source."""
 Global___ViolationKind: _TypeAlias = ViolationKind  # noqa: Y015
 
 @_typing.final
@@ -230,6 +250,7 @@ class Transfer(_message.Message):
     HOPS_FIELD_NUMBER: _builtins.int
     ARRIVAL_MS_FIELD_NUMBER: _builtins.int
     WAVE_FIELD_NUMBER: _builtins.int
+    STANDBYS_FIELD_NUMBER: _builtins.int
     source: _builtins.str
     """The sender's id. Empty: the cloud."""
     target: _builtins.str
@@ -250,6 +271,12 @@ class Transfer(_message.Message):
     def link(self) -> Global___LinkTerms:
         """The link used, which tells parallel links apart. Unset from the cloud."""
 
+    @_builtins.property
+    def standbys(self) -> _containers.RepeatedCompositeFieldContainer[Global___Standby]:
+        """Where else `target` can turn if `source` fails, cheapest first: up to
+        `options.standbys` of them.
+        """
+
     def __init__(
         self,
         *,
@@ -260,16 +287,52 @@ class Transfer(_message.Message):
         hops: _builtins.int = ...,
         arrival_ms: _builtins.float | None = ...,
         wave: _builtins.int = ...,
+        standbys: _abc.Iterable[Global___Standby] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_arrival_ms", b"_arrival_ms", "arrival_ms", b"arrival_ms", "link", b"link"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_arrival_ms", b"_arrival_ms", "arrival_ms", b"arrival_ms", "cost", b"cost", "hops", b"hops", "link", b"link", "source", b"source", "target", b"target", "wave", b"wave"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_arrival_ms", b"_arrival_ms", "arrival_ms", b"arrival_ms", "cost", b"cost", "hops", b"hops", "link", b"link", "source", b"source", "standbys", b"standbys", "target", b"target", "wave", b"wave"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__arrival_ms: _TypeAlias = _typing.Literal["arrival_ms"]  # noqa: Y015
     _WhichOneofArgType__arrival_ms: _TypeAlias = _typing.Literal["_arrival_ms", b"_arrival_ms"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType__arrival_ms) -> _WhichOneofReturnType__arrival_ms | None: ...
 
 Global___Transfer: _TypeAlias = Transfer  # noqa: Y015
+
+@_typing.final
+class Standby(_message.Message):
+    """Another source for a transfer's target: the cloud, a holder, or a node of an
+    earlier wave, so falling back never waits in a circle. It counts toward neither
+    the plan's cost nor a cap, and may deliver past the limit.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SOURCE_FIELD_NUMBER: _builtins.int
+    LINK_FIELD_NUMBER: _builtins.int
+    COST_FIELD_NUMBER: _builtins.int
+    source: _builtins.str
+    """The sender's id. Empty: the cloud."""
+    cost: _builtins.float
+    """The price per GB times the data's size."""
+    @_builtins.property
+    def link(self) -> Global___LinkTerms:
+        """The link that it would use. Unset from the cloud."""
+
+    def __init__(
+        self,
+        *,
+        source: _builtins.str = ...,
+        link: Global___LinkTerms | None = ...,
+        cost: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["link", b"link"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cost", b"cost", "link", b"link", "source", b"source"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Standby: _TypeAlias = Standby  # noqa: Y015
 
 @_typing.final
 class LinkTerms(_message.Message):
@@ -320,17 +383,22 @@ Global___LinkTerms: _TypeAlias = LinkTerms  # noqa: Y015
 
 @_typing.final
 class Unserved(_message.Message):
-    """A destination that no plan can serve."""
+    """A destination that is left out."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
     NODE_FIELD_NUMBER: _builtins.int
     REASON_FIELD_NUMBER: _builtins.int
     LEAST_LIMIT_FIELD_NUMBER: _builtins.int
+    SHORTAGE_PROVEN_FIELD_NUMBER: _builtins.int
     node: _builtins.str
     """The destination's id."""
     reason: Global___UnservedReason.ValueType
     """Why not."""
+    shortage_proven: _builtins.bool
+    """With `UNSERVED_REASON_NO_CAPACITY`: it is proven that no plan has a place for
+    every destination that has a route in time. If false, none was found.
+    """
     @_builtins.property
     def least_limit(self) -> _latency_pb2.Limit:
         """The least limit that would serve it. Set with `UNSERVED_REASON_PAST_LIMIT`."""
@@ -341,10 +409,11 @@ class Unserved(_message.Message):
         node: _builtins.str = ...,
         reason: Global___UnservedReason.ValueType = ...,
         least_limit: _latency_pb2.Limit | None = ...,
+        shortage_proven: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["least_limit", b"least_limit"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["least_limit", b"least_limit", "node", b"node", "reason", b"reason"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["least_limit", b"least_limit", "node", b"node", "reason", b"reason", "shortage_proven", b"shortage_proven"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -4,6 +4,7 @@ isort:skip_file
 """
 
 from collections import abc as _abc
+from edd_agent.v1 import capacity_pb2 as _capacity_pb2
 from edd_agent.v1 import latency_pb2 as _latency_pb2
 from edd_agent.v1 import plan_pb2 as _plan_pb2
 from edd_agent.v1 import pricing_pb2 as _pricing_pb2
@@ -72,6 +73,8 @@ class PlanRequest(_message.Message):
     HOLDERS_FIELD_NUMBER: _builtins.int
     UNAVAILABLE_FIELD_NUMBER: _builtins.int
     DATA_FIELD_NUMBER: _builtins.int
+    CAPACITY_FIELD_NUMBER: _builtins.int
+    PREVIOUS_PLAN_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def topology(self) -> _topology_pb2.Topology:
         """The nodes and links."""
@@ -112,6 +115,17 @@ class PlanRequest(_message.Message):
     def data(self) -> Global___Data:
         """What is being delivered."""
 
+    @_builtins.property
+    def capacity(self) -> _capacity_pb2.Capacity:
+        """Default limits on sending."""
+
+    @_builtins.property
+    def previous_plan(self) -> _plan_pb2.Plan:
+        """The plan in force, of which the new one changes as little as
+        `change_tolerance` allows. Only each transfer's `source`, `target` and `link`
+        are read, and transfers that can no longer be made are dropped.
+        """
+
     def __init__(
         self,
         *,
@@ -125,10 +139,12 @@ class PlanRequest(_message.Message):
         holders: _abc.Iterable[_builtins.str] | None = ...,
         unavailable: _abc.Iterable[_builtins.str] | None = ...,
         data: Global___Data | None = ...,
+        capacity: _capacity_pb2.Capacity | None = ...,
+        previous_plan: _plan_pb2.Plan | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["data", b"data", "destination_selector", b"destination_selector", "latency", b"latency", "limit", b"limit", "options", b"options", "pricing", b"pricing", "topology", b"topology"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["capacity", b"capacity", "data", b"data", "destination_selector", b"destination_selector", "latency", b"latency", "limit", b"limit", "options", b"options", "previous_plan", b"previous_plan", "pricing", b"pricing", "topology", b"topology"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["data", b"data", "destination_selector", b"destination_selector", "destinations", b"destinations", "holders", b"holders", "latency", b"latency", "limit", b"limit", "options", b"options", "pricing", b"pricing", "topology", b"topology", "unavailable", b"unavailable"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["capacity", b"capacity", "data", b"data", "destination_selector", b"destination_selector", "destinations", b"destinations", "holders", b"holders", "latency", b"latency", "limit", b"limit", "options", b"options", "previous_plan", b"previous_plan", "pricing", b"pricing", "topology", b"topology", "unavailable", b"unavailable"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -142,19 +158,27 @@ class Data(_message.Message):
 
     NAME_FIELD_NUMBER: _builtins.int
     SIZE_BYTES_FIELD_NUMBER: _builtins.int
+    VARIES_BY_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """A name for logs and metrics."""
     size_bytes: _builtins.int
     """0 is unknown: the data is priced as 1 GB, and bandwidth adds no time."""
+    @_builtins.property
+    def varies_by(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Label keys. Nodes that differ in one need different bytes, and never feed
+        each other. A missing label is a value of its own.
+        """
+
     def __init__(
         self,
         *,
         name: _builtins.str = ...,
         size_bytes: _builtins.int = ...,
+        varies_by: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["name", b"name", "size_bytes", b"size_bytes"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["name", b"name", "size_bytes", b"size_bytes", "varies_by", b"varies_by"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -171,6 +195,8 @@ class Options(_message.Message):
     SEED_FIELD_NUMBER: _builtins.int
     ALLOW_PARTIAL_FIELD_NUMBER: _builtins.int
     TARGET_GAP_FIELD_NUMBER: _builtins.int
+    CHANGE_TOLERANCE_FIELD_NUMBER: _builtins.int
+    STANDBYS_FIELD_NUMBER: _builtins.int
     algorithm: Global___Algorithm.ValueType
     """Unspecified: `ALGORITHM_AUTO`."""
     seed: _builtins.int
@@ -179,6 +205,12 @@ class Options(_message.Message):
     """List destinations that cannot be served in `unserved` rather than fail."""
     target_gap: _builtins.float
     """Stop once `gap` is at most this, from 0 to 1. 0 asks for proven optimality."""
+    change_tolerance: _builtins.float
+    """With `previous_plan`: the plan costs at most 1 + this times the fast plan that
+    the request gets without it. Not negative. Unset: 0.05.
+    """
+    standbys: _builtins.int
+    """How many other sources to name for each transfer, from 0 to 3."""
     @_builtins.property
     def refine_timeout(self) -> _duration_pb2.Duration:
         """How long to look for a cheaper plan and a better bound, counted from when
@@ -195,12 +227,16 @@ class Options(_message.Message):
         seed: _builtins.int = ...,
         allow_partial: _builtins.bool = ...,
         target_gap: _builtins.float = ...,
+        change_tolerance: _builtins.float | None = ...,
+        standbys: _builtins.int = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["refine_timeout", b"refine_timeout"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_change_tolerance", b"_change_tolerance", "change_tolerance", b"change_tolerance", "refine_timeout", b"refine_timeout"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["algorithm", b"algorithm", "allow_partial", b"allow_partial", "refine_timeout", b"refine_timeout", "seed", b"seed", "target_gap", b"target_gap"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_change_tolerance", b"_change_tolerance", "algorithm", b"algorithm", "allow_partial", b"allow_partial", "change_tolerance", b"change_tolerance", "refine_timeout", b"refine_timeout", "seed", b"seed", "standbys", b"standbys", "target_gap", b"target_gap"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__change_tolerance: _TypeAlias = _typing.Literal["change_tolerance"]  # noqa: Y015
+    _WhichOneofArgType__change_tolerance: _TypeAlias = _typing.Literal["_change_tolerance", b"_change_tolerance"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__change_tolerance) -> _WhichOneofReturnType__change_tolerance | None: ...
 
 Global___Options: _TypeAlias = Options  # noqa: Y015
 
@@ -217,6 +253,8 @@ class PlanResponse(_message.Message):
     DIRECT_COST_FIELD_NUMBER: _builtins.int
     UNSERVED_FIELD_NUMBER: _builtins.int
     STAGES_FIELD_NUMBER: _builtins.int
+    MAX_FAN_OUT_FIELD_NUMBER: _builtins.int
+    CHANGED_TRANSFERS_FIELD_NUMBER: _builtins.int
     status: _plan_pb2.PlanStatus.ValueType
     """Whether the plan is proven optimal."""
     lower_bound: _builtins.float
@@ -226,6 +264,12 @@ class PlanResponse(_message.Message):
     direct_cost: _builtins.float
     """The price of feeding from the cloud, whatever the limit, each served
     destination that is not a holder. Unset if one has no cloud access.
+    """
+    max_fan_out: _builtins.int
+    """The most nodes that any one node feeds. The cloud is not counted."""
+    changed_transfers: _builtins.int
+    """The transfers whose target had another source in `previous_plan`, or none.
+    Unset without `previous_plan`.
     """
     @_builtins.property
     def plan(self) -> _plan_pb2.Plan:
@@ -249,13 +293,20 @@ class PlanResponse(_message.Message):
         direct_cost: _builtins.float | None = ...,
         unserved: _abc.Iterable[_plan_pb2.Unserved] | None = ...,
         stages: _abc.Iterable[_plan_pb2.Stage] | None = ...,
+        max_fan_out: _builtins.int = ...,
+        changed_transfers: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_direct_cost", b"_direct_cost", "direct_cost", b"direct_cost", "plan", b"plan"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_changed_transfers", b"_changed_transfers", "_direct_cost", b"_direct_cost", "changed_transfers", b"changed_transfers", "direct_cost", b"direct_cost", "plan", b"plan"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_direct_cost", b"_direct_cost", "direct_cost", b"direct_cost", "gap", b"gap", "lower_bound", b"lower_bound", "plan", b"plan", "stages", b"stages", "status", b"status", "unserved", b"unserved"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_changed_transfers", b"_changed_transfers", "_direct_cost", b"_direct_cost", "changed_transfers", b"changed_transfers", "direct_cost", b"direct_cost", "gap", b"gap", "lower_bound", b"lower_bound", "max_fan_out", b"max_fan_out", "plan", b"plan", "stages", b"stages", "status", b"status", "unserved", b"unserved"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__changed_transfers: _TypeAlias = _typing.Literal["changed_transfers"]  # noqa: Y015
+    _WhichOneofArgType__changed_transfers: _TypeAlias = _typing.Literal["_changed_transfers", b"_changed_transfers"]  # noqa: Y015
     _WhichOneofReturnType__direct_cost: _TypeAlias = _typing.Literal["direct_cost"]  # noqa: Y015
     _WhichOneofArgType__direct_cost: _TypeAlias = _typing.Literal["_direct_cost", b"_direct_cost"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__changed_transfers) -> _WhichOneofReturnType__changed_transfers | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__direct_cost) -> _WhichOneofReturnType__direct_cost | None: ...
 
 Global___PlanResponse: _TypeAlias = PlanResponse  # noqa: Y015
@@ -274,7 +325,7 @@ class EvaluatePlanRequest(_message.Message):
 
     @_builtins.property
     def plan(self) -> _plan_pb2.Plan:
-        """Only each transfer's `source`, `target` and `link` are read."""
+        """Only each transfer's `source`, `target`, `link` and `standbys` are read."""
 
     def __init__(
         self,
@@ -301,9 +352,12 @@ class EvaluatePlanResponse(_message.Message):
     VIOLATIONS_FIELD_NUMBER: _builtins.int
     DIRECT_COST_FIELD_NUMBER: _builtins.int
     UNSERVED_FIELD_NUMBER: _builtins.int
+    MAX_FAN_OUT_FIELD_NUMBER: _builtins.int
     valid: _builtins.bool
     """The plan breaks no rule."""
     direct_cost: _builtins.float
+    """As in `PlanResponse`."""
+    max_fan_out: _builtins.int
     """As in `PlanResponse`."""
     @_builtins.property
     def plan(self) -> _plan_pb2.Plan:
@@ -327,10 +381,11 @@ class EvaluatePlanResponse(_message.Message):
         violations: _abc.Iterable[_plan_pb2.Violation] | None = ...,
         direct_cost: _builtins.float | None = ...,
         unserved: _abc.Iterable[_plan_pb2.Unserved] | None = ...,
+        max_fan_out: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_direct_cost", b"_direct_cost", "direct_cost", b"direct_cost", "plan", b"plan"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_direct_cost", b"_direct_cost", "direct_cost", b"direct_cost", "plan", b"plan", "unserved", b"unserved", "valid", b"valid", "violations", b"violations"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_direct_cost", b"_direct_cost", "direct_cost", b"direct_cost", "max_fan_out", b"max_fan_out", "plan", b"plan", "unserved", b"unserved", "valid", b"valid", "violations", b"violations"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__direct_cost: _TypeAlias = _typing.Literal["direct_cost"]  # noqa: Y015
     _WhichOneofArgType__direct_cost: _TypeAlias = _typing.Literal["_direct_cost", b"_direct_cost"]  # noqa: Y015

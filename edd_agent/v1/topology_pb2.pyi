@@ -95,6 +95,9 @@ class Node(_message.Message):
     CLOUD_BANDWIDTH_MBPS_FIELD_NUMBER: _builtins.int
     NO_CLOUD_ACCESS_FIELD_NUMBER: _builtins.int
     NO_RELAY_FIELD_NUMBER: _builtins.int
+    MAX_FAN_OUT_FIELD_NUMBER: _builtins.int
+    UPLOAD_MBPS_FIELD_NUMBER: _builtins.int
+    ADDRESS_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """Any non-empty text, unique in the topology."""
     cloud_cost: _builtins.float
@@ -107,6 +110,16 @@ class Node(_message.Message):
     """The cloud cannot feed this node."""
     no_relay: _builtins.bool
     """The node receives data but never sends it, even as a holder."""
+    max_fan_out: _builtins.int
+    """The most nodes that this one feeds in the whole plan, as a holder too. 0 is
+    `no_relay`. Unset: `default_max_fan_out`, or else any number.
+    """
+    upload_mbps: _builtins.float
+    """What the node can send in all, above 0. It is split equally among the
+    `max_fan_out` places, so it needs that cap. Unset: `default_upload_mbps`.
+    """
+    address: _builtins.str
+    """A host name or IP address, read only by `edd-agent export`. Empty: the id."""
     @_builtins.property
     def labels(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
         """Matched by link rules and selectors."""
@@ -126,10 +139,13 @@ class Node(_message.Message):
         cloud_bandwidth_mbps: _builtins.float | None = ...,
         no_cloud_access: _builtins.bool = ...,
         no_relay: _builtins.bool = ...,
+        max_fan_out: _builtins.int | None = ...,
+        upload_mbps: _builtins.float | None = ...,
+        address: _builtins.str = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_cloud_bandwidth_mbps", b"_cloud_bandwidth_mbps", "_cloud_cost", b"_cloud_cost", "_cloud_latency_ms", b"_cloud_latency_ms", "cloud_bandwidth_mbps", b"cloud_bandwidth_mbps", "cloud_cost", b"cloud_cost", "cloud_latency_ms", b"cloud_latency_ms", "location", b"location"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_cloud_bandwidth_mbps", b"_cloud_bandwidth_mbps", "_cloud_cost", b"_cloud_cost", "_cloud_latency_ms", b"_cloud_latency_ms", "_max_fan_out", b"_max_fan_out", "_upload_mbps", b"_upload_mbps", "cloud_bandwidth_mbps", b"cloud_bandwidth_mbps", "cloud_cost", b"cloud_cost", "cloud_latency_ms", b"cloud_latency_ms", "location", b"location", "max_fan_out", b"max_fan_out", "upload_mbps", b"upload_mbps"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_cloud_bandwidth_mbps", b"_cloud_bandwidth_mbps", "_cloud_cost", b"_cloud_cost", "_cloud_latency_ms", b"_cloud_latency_ms", "cloud_bandwidth_mbps", b"cloud_bandwidth_mbps", "cloud_cost", b"cloud_cost", "cloud_latency_ms", b"cloud_latency_ms", "id", b"id", "labels", b"labels", "location", b"location", "no_cloud_access", b"no_cloud_access", "no_relay", b"no_relay"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_cloud_bandwidth_mbps", b"_cloud_bandwidth_mbps", "_cloud_cost", b"_cloud_cost", "_cloud_latency_ms", b"_cloud_latency_ms", "_max_fan_out", b"_max_fan_out", "_upload_mbps", b"_upload_mbps", "address", b"address", "cloud_bandwidth_mbps", b"cloud_bandwidth_mbps", "cloud_cost", b"cloud_cost", "cloud_latency_ms", b"cloud_latency_ms", "id", b"id", "labels", b"labels", "location", b"location", "max_fan_out", b"max_fan_out", "no_cloud_access", b"no_cloud_access", "no_relay", b"no_relay", "upload_mbps", b"upload_mbps"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__cloud_bandwidth_mbps: _TypeAlias = _typing.Literal["cloud_bandwidth_mbps"]  # noqa: Y015
     _WhichOneofArgType__cloud_bandwidth_mbps: _TypeAlias = _typing.Literal["_cloud_bandwidth_mbps", b"_cloud_bandwidth_mbps"]  # noqa: Y015
@@ -137,12 +153,20 @@ class Node(_message.Message):
     _WhichOneofArgType__cloud_cost: _TypeAlias = _typing.Literal["_cloud_cost", b"_cloud_cost"]  # noqa: Y015
     _WhichOneofReturnType__cloud_latency_ms: _TypeAlias = _typing.Literal["cloud_latency_ms"]  # noqa: Y015
     _WhichOneofArgType__cloud_latency_ms: _TypeAlias = _typing.Literal["_cloud_latency_ms", b"_cloud_latency_ms"]  # noqa: Y015
+    _WhichOneofReturnType__max_fan_out: _TypeAlias = _typing.Literal["max_fan_out"]  # noqa: Y015
+    _WhichOneofArgType__max_fan_out: _TypeAlias = _typing.Literal["_max_fan_out", b"_max_fan_out"]  # noqa: Y015
+    _WhichOneofReturnType__upload_mbps: _TypeAlias = _typing.Literal["upload_mbps"]  # noqa: Y015
+    _WhichOneofArgType__upload_mbps: _TypeAlias = _typing.Literal["_upload_mbps", b"_upload_mbps"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__cloud_bandwidth_mbps) -> _WhichOneofReturnType__cloud_bandwidth_mbps | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__cloud_cost) -> _WhichOneofReturnType__cloud_cost | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__cloud_latency_ms) -> _WhichOneofReturnType__cloud_latency_ms | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_fan_out) -> _WhichOneofReturnType__max_fan_out | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__upload_mbps) -> _WhichOneofReturnType__upload_mbps | None: ...
 
 Global___Node: _TypeAlias = Node  # noqa: Y015
 
