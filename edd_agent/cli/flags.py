@@ -1,18 +1,24 @@
 """Flags that several commands take, and how they change a request."""
 
 import argparse
+import math
+import re
 from collections.abc import Callable, Iterator
 from typing import TypeVar
 
 from edd_agent.formats.errors import InputError, suggestion
-from edd_agent.formats.request_file import load_request
+from edd_agent.formats.request_file import load_plan, load_request
 from edd_agent.formats.text.scalars import as_amount, as_integer, as_nanoseconds
+from edd_agent.formats.text.tree import as_text
 from edd_agent.model.errors import quoted
 from edd_agent.v1.latency_pb2 import Limit
 from edd_agent.v1.service_pb2 import Algorithm, PlanRequest
 
 _T = TypeVar("_T")
 _NO_LIMIT = "none"
+_MOST_STANDBYS = 3
+_RATE = re.compile(r"([\d.]+(?:e[+-]?\d+)?)\s*(?:([kKmMgGtT])([bB]ps|[bB]/s|bit(?:/s)?)?)?")
+_MBPS = {"k": 1e-3, "m": 1, "g": 1e3, "t": 1e6}
 
 
 def flag_type(read: Callable[[str], _T]) -> Callable[[str], _T]:
@@ -50,8 +56,36 @@ def latency_limit(text: str) -> Limit:
     return Limit() if text == _NO_LIMIT else Limit(max_latency_ms=milliseconds(text))
 
 
-def _gap(text: str) -> float:
-    return as_amount(text[:-1], most=100) / 100 if text.endswith("%") else as_amount(text, most=1)
+def megabits_per_second(text: str) -> float:
+    """Read a rate such as 500Mbps, 1Gbit/s or 40MB/s. A bare number is in Mbps."""
+    if rate := _RATE.fullmatch(text.strip()):
+        number, prefix, unit = rate.groups(default="")
+        mbps = as_amount(number) * _MBPS[prefix.lower() or "m"] * (8 if "B" in unit else 1)
+        if 0 < mbps < math.inf:
+            return mbps
+    raise InputError(f"expected a rate above 0, such as 500Mbps or 1Gbps, found {quoted(text)}")
+
+
+def _or_unlimited(read: Callable[[str], float]) -> Callable[[str], float]:
+    return lambda text: math.inf if text == _NO_LIMIT else read(text)
+
+
+def _share(text: str, most: float = math.inf) -> float:
+    if text.endswith("%"):
+        return as_amount(text[:-1], most=100 * most) / 100
+    return as_amount(text, most=most)
+
+
+def _standbys(text: str) -> int:
+    as_amount(text, most=_MOST_STANDBYS)
+    return count(text)
+
+
+def _label_keys(text: str) -> list[str]:
+    keys = [key.strip() for key in as_text(text).split(",")]
+    if not all(keys):
+        raise InputError(f"expected label keys separated by commas, found {quoted(text)}")
+    return keys
 
 
 def add_encoding(parser: argparse.ArgumentParser) -> None:
@@ -74,6 +108,30 @@ def add_request(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--unavailable", metavar="IDS", action="append", help="these are down too")
     group.add_argument(
         "--allow-partial", action="store_true", help="leave out destinations that no plan can serve"
+    )
+    add_sending(parser)
+
+
+def add_sending(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("limits on sending")
+    group.add_argument(
+        "--max-fan-out",
+        metavar="N",
+        type=flag_type(_or_unlimited(count)),
+        help="the most nodes that one node feeds, for nodes that state no cap, or none",
+    )
+    group.add_argument(
+        "--upload",
+        metavar="RATE",
+        type=flag_type(_or_unlimited(megabits_per_second)),
+        help="what a node can send in all, such as 1Gbps, for nodes that state no rate, or none",
+    )
+    group.add_argument(
+        "--varies-by",
+        metavar="LABELS",
+        action="extend",
+        type=flag_type(_label_keys),
+        help="nodes that differ in one of these labels never feed each other",
     )
 
 
@@ -107,10 +165,24 @@ def add_search(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--target-gap",
         metavar="GAP",
-        type=flag_type(_gap),
+        type=flag_type(lambda text: _share(text, most=1)),
         help="stop once the proven gap is this small, such as 0.01 or 1%%",
     )
     group.add_argument("--seed", metavar="N", type=flag_type(as_integer), help="seeds the search")
+    group = parser.add_argument_group("replanning")
+    group.add_argument("--previous", metavar="PLAN", help="change as little of this plan as can be")
+    group.add_argument(
+        "--change-tolerance",
+        metavar="SHARE",
+        type=flag_type(_share),
+        help="how much more than a fresh plan that may cost, such as 0.1 or 10%%; default: 5%%",
+    )
+    group.add_argument(
+        "--standbys",
+        metavar="N",
+        type=flag_type(_standbys),
+        help=f"name up to {_MOST_STANDBYS} other sources for each transfer",
+    )
 
 
 def read_request(args: argparse.Namespace) -> PlanRequest:
@@ -126,11 +198,25 @@ def read_request(args: argparse.Namespace) -> PlanRequest:
     request.unavailable.extend(_node_ids("--unavailable", args.unavailable, request))
     if args.allow_partial:
         request.options.allow_partial = True
+    apply_sending(args, request)
     if getattr(args, "limit", None) is not None:
         request.limit.CopyFrom(args.limit)
     if not request.destinations and not request.HasField("destination_selector"):
         raise InputError("the request names no destinations; add --all, or --to with some ids")
     return request
+
+
+def apply_sending(args: argparse.Namespace, request: PlanRequest) -> None:
+    """Apply the flags of `add_sending`."""
+    defaults = {"default_max_fan_out": args.max_fan_out, "default_upload_mbps": args.upload}
+    for field, value in defaults.items():
+        if value == math.inf:
+            request.capacity.ClearField(field)  # type: ignore[arg-type]
+        elif value is not None:
+            setattr(request.capacity, field, value)
+    for key in args.varies_by or ():
+        if key not in request.data.varies_by:
+            request.data.varies_by.append(key)
 
 
 def apply_search(args: argparse.Namespace, request: PlanRequest) -> None:
@@ -144,6 +230,16 @@ def apply_search(args: argparse.Namespace, request: PlanRequest) -> None:
         options.target_gap = args.target_gap
     if args.seed is not None:
         options.seed = args.seed
+    if args.standbys is not None:
+        options.standbys = args.standbys
+    if args.previous is not None:
+        if args.request == args.previous == "-":
+            raise InputError("only one of REQUEST and --previous can come from standard input")
+        request.previous_plan.CopyFrom(load_plan(args.previous, encoding=args.encoding))
+    if args.change_tolerance is not None:
+        if not request.HasField("previous_plan"):
+            raise InputError("--change-tolerance needs a plan to keep to; add --previous")
+        options.change_tolerance = args.change_tolerance
 
 
 def _node_ids(flag: str, values: list[str] | None, request: PlanRequest) -> Iterator[str]:
