@@ -24,20 +24,22 @@ class Solution(NamedTuple):
 
 
 class LinearModel:
-    """Minimises. Every variable lies between 0 and 1."""
+    """Minimises. No variable is below 0."""
 
     def __init__(self) -> None:
         self._proto = model_pb2.ModelProto()
-        self._binary: list[bool] = []
+        self._integer: list[bool] = []
         self._terms: list[tuple[Ints, Ints, Floats]] = []
 
-    def add_variables(self, count: int, *, binary: bool = False) -> Ints:
+    def add_variables(
+        self, count: int, *, most: Numbers | Ints = 1, integer: bool = False, binary: bool = False
+    ) -> Ints:
         variables = self._proto.variables
         ids = np.arange(count) + len(variables.ids)
         variables.ids.extend(ids.tolist())
         variables.lower_bounds.extend([0.0] * count)
-        variables.upper_bounds.extend([1.0] * count)
-        self._binary += [binary] * count
+        variables.upper_bounds.extend((np.zeros(count) + most).tolist())
+        self._integer += [integer or binary] * count
         return ids
 
     def add_rows(
@@ -53,14 +55,17 @@ class LinearModel:
             self._terms.append((first + rows, variables, np.zeros(len(rows)) + coefficients))
 
     def solve(
-        self, prices: Floats, start: Floats, deadline: float, *, relaxed: bool = False
+        self, prices: Floats, start: Floats | None, deadline: float, *, relaxed: bool = False
     ) -> Solution:
-        """`prices` and `start` are for the first variables. If `relaxed`, none is binary."""
+        """`prices` and `start` are for the first variables. If `relaxed`, none is integer."""
         self._fill_in(prices)
-        self._proto.variables.integers[:] = [binary and not relaxed for binary in self._binary]
+        self._proto.variables.integers[:] = [integer and not relaxed for integer in self._integer]
         model = mathopt.Model.from_model_proto(self._proto)
         priced = [model.get_variable(index) for index in range(len(prices))]
-        hint = mathopt.SolutionHint(dict(zip(priced, start.tolist(), strict=True)))
+        hints = mathopt.ModelSolveParameters()
+        if start is not None and not relaxed:
+            hint = mathopt.SolutionHint(dict(zip(priced, start.tolist(), strict=True)))
+            hints.solution_hints.append(hint)
         # HiGHS looks at the clock now and then, and the answer must still travel back.
         seconds = 0.9 * (deadline - time.monotonic()) - 0.03
         parameters = mathopt.SolveParameters(
@@ -69,7 +74,6 @@ class LinearModel:
             absolute_gap_tolerance=0,
             highs=highs_pb2.HighsOptionsProto(int_options={"threads": 1}),
         )
-        hints = mathopt.ModelSolveParameters(solution_hints=[] if relaxed else [hint])
         result = mathopt.solve(
             model, mathopt.SolverType.HIGHS, params=parameters, model_params=hints
         )
