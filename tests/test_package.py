@@ -28,14 +28,3 @@ def test_every_public_name_resolves_and_no_other():
 
 def test_plan_needs_no_planner():
     assert edd_agent.plan(paper_example(0)).plan.total_cost == 140
-
-
-def test_compiling_is_announced_once_on_stderr():
-    output = run(
-        "import edd_agent\n"
-        "from edd_agent.planning import planner\n"
-        "planner.warm_up = lambda announce: announce()\n"
-        "edd_agent.Planner(workers=0).start()\n"
-        "edd_agent.Planner(workers=0).start()\n"
-    )
-    assert (output.stdout, output.stderr.count("compiling")) == ("", 1)

@@ -1,7 +1,6 @@
 """The one planning path, which the library, the command line and the server share."""
 
 import math
-import sys
 import threading
 import time
 from collections import deque
@@ -12,6 +11,7 @@ from edd_agent.model.errors import NoPlanError, UnservedDestination
 from edd_agent.model.network import Network
 from edd_agent.planning.evaluation import evaluate
 from edd_agent.planning.goal import Goal
+from edd_agent.planning.kernels import load_kernels
 from edd_agent.planning.progress import Control, Progress, give_up_if_abandoned
 from edd_agent.planning.request.faults import within
 from edd_agent.planning.request.limits import DEFAULT_LIMITS, RequestLimits, check_count
@@ -20,7 +20,6 @@ from edd_agent.planning.stages import run_stages
 from edd_agent.planning.sweep import default_limits, read_sweep_limits, sweep
 from edd_agent.planning.transfer_graph import TransferGraph
 from edd_agent.planning.workers.pool import PoolStats, WorkerPool
-from edd_agent.solvers.warm_up import warm_up
 from edd_agent.v1.service_pb2 import (
     EvaluatePlanRequest,
     EvaluatePlanResponse,
@@ -76,7 +75,7 @@ class Planner:
 
     def start(self) -> None:
         """Load the kernels and start the workers now, rather than during the first call."""
-        _load_kernels()
+        load_kernels()
         self._pool.start()
 
     def close(self) -> None:
@@ -141,7 +140,7 @@ class Planner:
         timed = any(limit.timed for limit in limits) if limits else own_timed
         with within("request"):
             task = read_task(request.request, self.limits, timed=timed)
-        _load_kernels()
+        load_kernels(task)
         give_up_if_abandoned(stop)
         routes = TransferGraph(task.network, timed=timed)
         for place, limit in enumerate(limits):
@@ -175,7 +174,7 @@ def plan(request: PlanRequest, *, timeout: float | None = None) -> PlanResponse:
 
 
 def _find_routes(task: Task) -> tuple[TransferGraph, list[UnservedDestination]]:
-    _load_kernels()
+    load_kernels(task)
     routes = TransferGraph(task.network, timed=task.limit.timed)
     routes.check(task.limit, "limit")
     return routes, routes.unserved(task.limit)
@@ -202,19 +201,3 @@ def _control(
 ) -> Control:
     reserve = _RESERVE_SECONDS + plans * _RESERVE_SECONDS_PER_NODE * len(network.ids)
     return Control(deadline - reserve, stop or threading.Event())
-
-
-_kernels_lock = threading.Lock()
-_kernels_loaded = threading.Event()
-
-
-def _load_kernels() -> None:
-    with _kernels_lock:
-        if not _kernels_loaded.is_set():
-            warm_up(_announce_compiling)
-            _kernels_loaded.set()
-
-
-def _announce_compiling() -> None:
-    message = "edd-agent: compiling the solvers. This takes about 20 s, once."
-    print(message, file=sys.stderr, flush=True)

@@ -1,10 +1,13 @@
-"""Load every kernel before the first real request needs it."""
+"""Load kernels before a request needs them.
 
-import contextlib
-import functools
+A group of kernels is a function that calls each of them on a tiny input. To add one, write that
+function and list it in `ALL_KERNELS`.
+"""
+
 import itertools
+import threading
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -14,23 +17,11 @@ from edd_agent.solvers.fast_path import FastPath
 from edd_agent.solvers.graph.locality import renumbered
 from edd_agent.solvers.graph.trees import parents_of
 from edd_agent.solvers.incumbent import Incumbent
-from edd_agent.solvers.kernel import CACHE_FOLDER, COMPLETE
+from edd_agent.solvers.kernel.loading import Exercise, OnProgress, load
 
 
-def warm_up(announce: Callable[[], None] | None = None) -> None:
-    """Load the kernels from the cache, or call `announce` and compile them."""
-    done = CACHE_FOLDER / COMPLETE if CACHE_FOLDER else None
-    compiled = done is not None and done.exists()
-    if announce and not compiled and not _run_every_kernel.cache_info().currsize:
-        announce()
-    _run_every_kernel()
-    if done and not compiled:
-        with contextlib.suppress(OSError):
-            done.touch()
-
-
-@functools.cache
-def _run_every_kernel() -> None:
+def basic_kernels() -> None:
+    """Those that any request may need."""
     tail, head = np.array([0, 0, 0, 1, 2, 3]), np.array([1, 2, 3, 2, 3, 1])
     cost, delay = np.array([8.0, 9, 9, 1, 1, 1]), np.array([0, 0, 0, 1, 1, 1])
     problem = renumbered(make_problem(tail, head, cost, delay, wanted=np.arange(4) > 0, budget=1))
@@ -38,3 +29,23 @@ def _run_every_kernel() -> None:
     best.offer_plan(edd_a(problem))
     fast = FastPath(best, 50_000, seed=0)
     deque(itertools.chain(fast.bound(), fast.improve()), maxlen=0)
+
+
+ALL_KERNELS = (basic_kernels,)
+
+_loading = threading.Lock()
+_loaded: set[Exercise] = set()
+
+
+def warm_up(
+    announce: Callable[[], None] = lambda: None,
+    *,
+    groups: Sequence[Exercise] = ALL_KERNELS,
+    on_progress: OnProgress = lambda done, total: None,
+) -> None:
+    """Load these groups of kernels. If any must be compiled, call `announce` first."""
+    if _loaded.issuperset(groups):  # Without waiting for a thread that compiles other groups.
+        return
+    with _loading:
+        load([group for group in groups if group not in _loaded], announce, on_progress)
+        _loaded.update(groups)

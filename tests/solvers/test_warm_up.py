@@ -5,14 +5,14 @@ from pathlib import Path
 # In a process of its own, since other tests would have loaded the kernels already.
 SCRIPT = """
 import gc, time
-from numba.core.dispatcher import Dispatcher
 from edd_agent.solvers.edd_ip.decomposition import solve_as_given
 from edd_agent.solvers.fast_path import FastPath
+from edd_agent.solvers.kernel.dispatchers import Kernel
 from edd_agent.solvers.warm_up import warm_up
 from tests.solvers.problems import from_edd_a, random_problem, run
 
 def loaded():
-    kernels = [each for each in gc.get_objects() if type(each).__base__ is Dispatcher]
+    kernels = [each for each in gc.get_objects() if type(each) is Kernel]
     return sorted((each.__name__, len(each.signatures)) for each in kernels if each.signatures)
 
 warm_up()

@@ -1,0 +1,37 @@
+"""Load the kernels that a task needs, and tell a person who waits for them how far they are."""
+
+import sys
+import time
+
+from edd_agent.planning.request.task import Task
+from edd_agent.solvers.warm_up import ALL_KERNELS, basic_kernels, warm_up
+
+_SECONDS_BETWEEN_LINES = 2.0
+
+
+def load_kernels(task: Task | None = None) -> None:
+    """With no task, load them all, as a worker does."""
+    everything = task is None or task.settings.refine_seconds > 0
+    groups = ALL_KERNELS if everything else [basic_kernels]
+    lines = ProgressLines()
+    warm_up(lines.announce, groups=groups, on_progress=lines.advance)
+
+
+class ProgressLines:
+    """Whole lines, which read as well in a log as on a terminal."""
+
+    def __init__(self) -> None:
+        self._said_at, self._said_done = 0.0, 0
+
+    def announce(self) -> None:
+        self._say("compiling the solvers, which later runs load from a cache")
+
+    def advance(self, done: int, total: int | None) -> None:
+        due = done == total or time.monotonic() >= self._said_at + _SECONDS_BETWEEN_LINES
+        if due and done > self._said_done:
+            self._said_done = done
+            self._say(f"kernels compiled: {done}" + (f" of {total}" if total else ""))
+
+    def _say(self, message: str) -> None:
+        self._said_at = time.monotonic()
+        print(f"edd-agent: {message}", file=sys.stderr, flush=True)
