@@ -14,13 +14,27 @@ from edd_agent.model.problem import Floats, Ints
 Numbers = Floats | float
 Terms = tuple[Ints, Ints, Numbers]
 
+# Presolve and the tolerance, starting with HiGHS's defaults. A row that misses by about the
+# tolerance can make HiGHS contradict itself, but hardly under another tolerance too.
+_ATTEMPTS = (("choose", 1e-7), ("off", 3e-9), ("off", 3e-6))
+# The last two mean that time ran out.
+_GIVE_A_BOUND = (
+    mathopt.TerminationReason.OPTIMAL,
+    mathopt.TerminationReason.FEASIBLE,
+    mathopt.TerminationReason.NO_SOLUTION_FOUND,
+)
+
 
 class Solution(NamedTuple):
-    """`values` is None if none was found in time. `bound` is the solver's, tolerances and all."""
+    """`values` is None if none was found. `bound` is the solver's, tolerances and all, or -inf.
+
+    `infeasible` is set only if there was no start, and the solver says so without presolve too.
+    """
 
     values: Floats | None
     bound: float
     optimal: bool
+    infeasible: bool = False
 
 
 class LinearModel:
@@ -66,21 +80,21 @@ class LinearModel:
         if start is not None and not relaxed:
             hint = mathopt.SolutionHint(dict(zip(priced, start.tolist(), strict=True)))
             hints.solution_hints.append(hint)
-        # HiGHS looks at the clock now and then, and the answer must still travel back.
-        seconds = 0.9 * (deadline - time.monotonic()) - 0.03
-        parameters = mathopt.SolveParameters(
-            time_limit=datetime.timedelta(seconds=max(seconds, 0.01)),
-            relative_gap_tolerance=0,
-            absolute_gap_tolerance=0,
-            highs=highs_pb2.HighsOptionsProto(int_options={"threads": 1}),
-        )
-        result = mathopt.solve(
-            model, mathopt.SolverType.HIGHS, params=parameters, model_params=hints
-        )
-        found = result.has_primal_feasible_solution()
-        values = np.array(result.variable_values(priced)) if found else None
-        optimal = result.termination.reason == mathopt.TerminationReason.OPTIMAL
-        return Solution(values, result.termination.objective_bounds.dual_bound, optimal)
+        called_infeasible = 0
+        for presolve, tolerance in _ATTEMPTS:
+            result = _run_highs(model, hints, deadline, presolve, tolerance)
+            if result and result.termination.reason in _GIVE_A_BOUND:
+                found = result.has_primal_feasible_solution()
+                values = np.array(result.variable_values(priced)) if found else None
+                optimal = result.termination.reason == mathopt.TerminationReason.OPTIMAL
+                return Solution(values, result.termination.objective_bounds.dual_bound, optimal)
+            if result and result.termination.reason == mathopt.TerminationReason.INFEASIBLE:
+                called_infeasible += 1
+            if start is None and called_infeasible > 1:
+                return Solution(None, -np.inf, optimal=False, infeasible=True)
+            if time.monotonic() >= deadline:
+                break
+        return Solution(None, -np.inf, optimal=False)
 
     def _fill_in(self, prices: Floats) -> None:
         objective, matrix = self._proto.objective, self._proto.linear_constraint_matrix
@@ -94,3 +108,33 @@ class LinearModel:
         matrix.row_ids.extend((cells // width).tolist())
         matrix.column_ids.extend((cells % width).tolist())
         matrix.coefficients.extend(np.bincount(cell_of_term, coefficients).tolist())
+
+
+def _run_highs(
+    model: mathopt.Model,
+    hints: mathopt.ModelSolveParameters,
+    deadline: float,
+    presolve: str,
+    tolerance: float,
+) -> mathopt.SolveResult | None:
+    # HiGHS looks at the clock now and then, and the answer must still travel back.
+    seconds = 0.9 * (deadline - time.monotonic()) - 0.03
+    parameters = mathopt.SolveParameters(
+        time_limit=datetime.timedelta(seconds=max(seconds, 0.01)),
+        relative_gap_tolerance=0,
+        absolute_gap_tolerance=0,
+        highs=highs_pb2.HighsOptionsProto(
+            int_options={"threads": 1},
+            string_options={"presolve": presolve},
+            double_options={
+                "primal_feasibility_tolerance": tolerance,
+                "mip_feasibility_tolerance": 10 * tolerance,
+            },
+        ),
+    )
+    try:
+        return mathopt.solve(model, mathopt.SolverType.HIGHS, params=parameters, model_params=hints)
+    except (RuntimeError, AttributeError):
+        # MathOpt rejects an answer that HiGHS itself finds infeasible after all. Version 9.15
+        # then trips over its own error's attributes.
+        return None

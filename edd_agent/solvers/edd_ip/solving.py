@@ -60,9 +60,10 @@ def _solve(
     unit = best.price_step if whole else best.cost / 1e7
     prices = np.minimum(graph.problem.cost, 2 * best.cost) / unit
     prices = np.rint(prices) if whole else prices
-    values, bound, optimal = model.solve(prices, _start(best, graph), deadline, relaxed=relaxed)
+    values, bound, optimal, _ = model.solve(prices, _start(best, graph), deadline, relaxed=relaxed)
     safe = float(np.ceil(bound - 0.01)) if whole else bound - (1e-6 if optimal else 1.0)
-    return values, safe * unit
+    # The plan in hand is a solution, so a bound above its cost is the solver's mistake.
+    return values, safe * unit if safe * unit <= best.cost * (1 + 1e-6) else -np.inf
 
 
 def _start(best: Incumbent, graph: Layered) -> Floats:
