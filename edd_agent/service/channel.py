@@ -2,13 +2,13 @@
 
 import collections
 import contextlib
+import logging
 import threading
 from collections.abc import Iterator
 
 import grpc
 
-from edd_agent.service.config import ConfigError
-from edd_agent.service.tls import TlsFiles
+from edd_agent.service.tls import KEEPING_PREVIOUS, TlsFiles
 from edd_agent.service.wire import KEEPALIVE_MS
 
 _OPTIONS = (
@@ -58,10 +58,9 @@ class RotatingChannel:
                 channel.close()
 
     def _rotated(self) -> bool:
-        try:
-            return self._files is not None and self._files.reload()
-        except ConfigError:  # Halfway through a rotation, the old files still work.
-            return False
+        return self._files is not None and self._files.reload(
+            lambda why: logging.getLogger("edd_agent").warning("%s: %s", KEEPING_PREVIOUS, why)
+        )
 
     def _close_if_unused(self, channel: grpc.Channel) -> None:
         if channel is not self._current and not self._loans[channel]:

@@ -9,8 +9,8 @@ import grpc
 import structlog
 
 from edd_agent.model.errors import EddError
-from edd_agent.service.config import Address, ConfigError, ServerConfig
-from edd_agent.service.tls import Pems, TlsFiles
+from edd_agent.service.config import Address, ServerConfig
+from edd_agent.service.tls import KEEPING_PREVIOUS, Pems, TlsFiles
 from edd_agent.service.wire import KEEPALIVE_MS
 
 _LARGEST_OPTION = 2**31 - 1  # For a time, gRPC takes it to mean never.
@@ -81,19 +81,9 @@ def _credentials(config: ServerConfig) -> grpc.ServerCredentials | None:
     if config.tls_cert is None:
         return None
     files = TlsFiles(config.tls_cert, config.tls_key, config.tls_client_ca)
-    last_problem = ""
 
     def before_handshake() -> grpc.ServerCertificateConfiguration | None:
-        nonlocal last_problem
-        try:
-            changed = files.reload()
-        except ConfigError as error:
-            if str(error) != last_problem:
-                log.warning("keeping the previous certificates", error=str(error))
-            last_problem = str(error)
-            return None
-        last_problem = ""
-        if not changed:
+        if not files.reload(lambda why: log.warning(KEEPING_PREVIOUS, error=why)):
             return None
         log.info("certificates reloaded")
         return _configuration(files.pems)

@@ -2,10 +2,13 @@
 
 import codecs
 import ssl
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple, NoReturn
 
 from edd_agent.service.config import ConfigError
+
+KEEPING_PREVIOUS = "keeping the previous certificates"
 
 
 class Pems(NamedTuple):
@@ -21,17 +24,27 @@ class TlsFiles:
 
     def __init__(self, cert: Path | None, key: Path | None, ca: Path | None) -> None:
         self._cert, self._key, self._ca = cert, key, ca
+        self._last_problem = ""
         self.pems = self._read()
         self._check(self.pems)
 
-    def reload(self) -> bool:
+    def reload(self, warn: Callable[[str], object]) -> bool:
         """Take up changed files, and say whether there were any.
 
-        Raises:
-            ConfigError: They cannot be used, as happens halfway through a rotation. `pems`
-                stays as it was.
+        If they cannot be used, as happens halfway through a rotation, `pems` stays as it was,
+        and `warn` is told why, once.
         """
-        pems = self._read()
+        try:
+            changed = self._take_up(self._read())
+        except ConfigError as error:
+            if str(error) != self._last_problem:
+                warn(str(error))
+            self._last_problem = str(error)
+            return False
+        self._last_problem = ""
+        return changed
+
+    def _take_up(self, pems: Pems) -> bool:
         if pems == self.pems:
             return False
         self._check(pems)
@@ -53,6 +66,15 @@ class TlsFiles:
                 raise ConfigError(f"{path} is not a PEM certificate")
         if self._cert:
             self._check_key(self._cert)
+        self._check_key_types(pems)
+
+    def _check_key_types(self, pems: Pems) -> None:
+        from edd_agent.service import key_types  # Slow to load, and most clients never need it.
+
+        if pems.cert and pems.key and (kind := key_types.unusable_key(pems.cert, pems.key)):
+            raise _wrong_type(self._key, kind, key_types.HANDSHAKE_KEYS)
+        if pems.ca and (kind := key_types.unusable_authorities(pems.ca)):
+            raise _wrong_type(self._ca, kind, key_types.AUTHORITY_KEYS)
 
     def _check_key(self, cert: Path) -> None:
         def refuse_password() -> NoReturn:
@@ -68,6 +90,11 @@ class TlsFiles:
                 f"{self._key} cannot be used as the private key of {cert}: "
                 + reason.lower().replace("_", " ")
             ) from None
+
+
+def _wrong_type(path: Path | None, kind: str, usable: tuple[str, ...]) -> ConfigError:
+    choices = f"{', '.join(usable[:-1])} or {usable[-1]}"
+    return ConfigError(f"{path} has a key that gRPC cannot use ({kind}); use {choices}")
 
 
 def _contents(path: Path | None) -> bytes | None:

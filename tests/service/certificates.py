@@ -1,6 +1,7 @@
 """Throwaway authorities and the certificates that they sign."""
 
 import datetime
+import subprocess
 
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
@@ -15,9 +16,9 @@ class Authority:
         self._key = ec.generate_private_key(ec.SECP256R1())
         self.pem = self._sign(name, self._key, x509.BasicConstraints(ca=True, path_length=None))
 
-    def issue(self, folder, *, trusting=None, passphrase=None):
+    def issue(self, folder, *, trusting=None, passphrase=None, key=None):
         """Write a certificate for agent.test, its key and a CA file; return `Client` options."""
-        key = ec.generate_private_key(ec.SECP256R1())
+        key = key or ec.generate_private_key(ec.SECP256R1())
         names = x509.SubjectAlternativeName([x509.DNSName("agent.test")])
         encryption = (
             serialization.BestAvailableEncryption(passphrase)
@@ -48,3 +49,12 @@ class Authority:
             .sign(self._key, hashes.SHA256())
             .public_bytes(PEM)
         )
+
+
+def self_signed(folder, *key_options):
+    """Like `Authority.issue`, with a key that only `openssl req -newkey` makes."""
+    folder.mkdir(exist_ok=True)
+    cert, key = folder / "cert_file", folder / "key_file"
+    command = ["openssl", "req", "-x509", "-nodes", "-subj", "/CN=agent.test", "-out", cert]
+    subprocess.run([*command, "-keyout", key, "-newkey", *key_options], check=True)
+    return {"cert_file": cert, "key_file": key, "ca_file": cert}
