@@ -1,10 +1,13 @@
 """The standard health and reflection services."""
 
 import asyncio
+import contextlib
 from collections.abc import AsyncIterator
-from typing import Any
+from typing import Any, cast
 
 import grpc
+from google.protobuf import descriptor_pool
+from google.protobuf.descriptor_pool import DescriptorPool
 from grpc_health.v1.health_pb2 import HealthCheckRequest, HealthCheckResponse
 from grpc_health.v1.health_pb2_grpc import add_HealthServicer_to_server
 from grpc_reflection.v1alpha import reflection, reflection_pb2
@@ -49,9 +52,25 @@ class Health:
         await self.closed.wait()
 
 
+class _Symbols:
+    """The default pool, but it also finds a method or a field by its full name."""
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(descriptor_pool.Default(), name)
+
+    def FindFileContainingSymbol(self, symbol: str) -> Any:  # noqa: N802
+        pool = descriptor_pool.Default()
+        for find in (pool.FindMethodByName, pool.FindFieldByName, pool.FindOneofByName):
+            with contextlib.suppress(KeyError):
+                find(symbol)
+                return pool.FindFileContainingSymbol(symbol.rpartition(".")[0])
+        return pool.FindFileContainingSymbol(symbol)
+
+
 def add_standard_services(server: grpc.aio.Server, health: Health) -> None:
     add_HealthServicer_to_server(health, server)  # type: ignore[arg-type]  # Typed for threads.
-    servicer = reflection.aio.ReflectionServicer([SERVICE, _HEALTH, reflection.SERVICE_NAME])
+    services = [SERVICE, _HEALTH, reflection.SERVICE_NAME]
+    servicer = reflection.aio.ReflectionServicer(services, cast(DescriptorPool, _Symbols()))
     handler = grpc.stream_stream_rpc_method_handler(
         servicer.ServerReflectionInfo,
         reflection_pb2.ServerReflectionRequest.FromString,

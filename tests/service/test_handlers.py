@@ -2,12 +2,14 @@ import itertools
 
 import grpc
 import pytest
+from google.protobuf.descriptor_pb2 import FileDescriptorProto
 from google.protobuf.descriptor_pool import DescriptorPool
 from google.rpc.error_details_pb2 import BadRequest, ErrorInfo
 from grpc_reflection.v1alpha.proto_reflection_descriptor_database import (
     ProtoReflectionDescriptorDatabase,
 )
 from grpc_reflection.v1alpha.reflection_pb2 import ServerReflectionRequest, ServerReflectionResponse
+from grpc_reflection.v1alpha.reflection_pb2_grpc import ServerReflectionStub
 
 from edd_agent.v1.plan_pb2 import UNSERVED_REASON_PAST_LIMIT, Unserved
 from edd_agent.v1.service_pb2 import EvaluatePlanRequest, SweepLimitsRequest
@@ -95,6 +97,27 @@ def test_reflection_describes_every_listed_service(channel):
     assert len(services[SERVICE].methods) == 4
     assert "grpc.health.v1.Health" in services
     assert pool.FindMessageTypeByName("google.rpc.BadRequest")
+
+
+@pytest.mark.parametrize(
+    ("symbol", "file"),
+    [
+        (f"{SERVICE}.StreamPlans", "edd_agent/v1/service.proto"),
+        ("grpc.health.v1.Health.Check", "grpc_health/v1/health.proto"),
+        ("edd_agent.v1.Transfer.wave", "edd_agent/v1/plan.proto"),
+        ("edd_agent.v1.PLAN_STATUS_OPTIMAL", "edd_agent/v1/plan.proto"),
+        (f"{SERVICE}.Unknown", None),
+        ("", None),
+    ],
+)
+def test_reflection_finds_any_symbol_by_its_full_name(channel, symbol, file):
+    question = ServerReflectionRequest(file_containing_symbol=symbol)
+    (reply,) = ServerReflectionStub(channel).ServerReflectionInfo(iter([question]))
+    if file:
+        first = reply.file_descriptor_response.file_descriptor_proto[0]
+        assert FileDescriptorProto.FromString(first).name == file
+    else:
+        assert reply.error_response.error_code == grpc.StatusCode.NOT_FOUND.value[0]
 
 
 def test_reflection_also_answers_under_its_v1_name(channel):
