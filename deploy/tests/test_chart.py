@@ -128,7 +128,7 @@ def test_the_certificate_suits_the_services_and_the_test_pod():
     assert {volume["secret"]["secretName"] for volume in volumes} == {certificate["secretName"]}
 
 
-@pytest.mark.parametrize("release", ["r" * 53, "eu.west"])
+@pytest.mark.parametrize("release", ["r" * 53, "eu.west", "5g", "1" * 53, "0.edd-agent"])
 def test_awkward_release_names_give_distinct_valid_services(release):
     services = render({}, release=release).all("Service")
     names = {service["metadata"]["name"] for service in services}

@@ -6,6 +6,8 @@
 {{- define "edd-agent.fullname" -}}
 {{- $name := include "edd-agent.name" . }}
 {{- $joined := ternary .Release.Name (printf "%s-%s" .Release.Name $name) (contains $name .Release.Name) }}
+{{- /* A Service's name must start with a letter, though a release's need not. */}}
+{{- $joined = regexReplaceAll "^[0-9]" $joined "edd-${0}" }}
 {{- default $joined .Values.fullnameOverride | replace "." "-" | trunc 54 | trimSuffix "-" }}
 {{- end }}
 
