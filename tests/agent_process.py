@@ -9,6 +9,7 @@ import time
 import urllib.error
 import urllib.request
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, Self
 
 import psutil
@@ -27,6 +28,12 @@ def eventually(condition: Callable[[], object], seconds: float = 30) -> None:
     while not condition():
         assert time.monotonic() < deadline, "the condition never held"
         time.sleep(0.01)
+
+
+def peak_memory(pid: int) -> int:
+    """Return the most bytes that a process has had resident. Linux only."""
+    status = Path(f"/proc/{pid}/status").read_text()
+    return 1024 * int(status.partition("VmHWM:")[2].split()[0])
 
 
 class AgentProcess:
@@ -95,6 +102,9 @@ class AgentProcess:
             for sample in family.samples
             if sample.name == name and labels.items() <= sample.labels.items()
         )
+
+    def peak_memory(self) -> int:
+        return peak_memory(self.process.pid)
 
     def workers(self) -> list[psutil.Process]:
         return psutil.Process(self.process.pid).children()

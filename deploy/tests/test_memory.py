@@ -9,7 +9,7 @@ from benchmarks.graphs import paper_request
 from deploy.tests.pods import RunningPod, agent_container
 from deploy.tests.tools import kustomize
 from edd_agent.cli.serve import FLAGS
-from edd_agent.service.resources import Resources
+from edd_agent.resources import Resources
 
 
 def in_bytes(quantity):

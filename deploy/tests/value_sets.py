@@ -21,6 +21,7 @@ TUNED = {
         "workerMemory": "768Mi",
         "concurrency": 3,
         "queueSize": 0,
+        "queueMemory": "2Gi",
         "maxNodes": 1_000_000,
         "maxLinks": 30_000_000,
         "maxRequestSize": "1GB",

@@ -107,6 +107,13 @@ FLAGS = (
     ),
     Flag("--concurrency", "N", _count(1), None, "fast plans at once; default: one per CPU"),
     Flag("--queue-size", "N", _count(0), None, "calls that may wait; default: 32 × concurrency"),
+    Flag(
+        "--queue-memory",
+        "SIZE",
+        _size("1KiB", "1TiB"),
+        None,
+        "for requests that wait, and as much for uploads; default: an eighth of the memory",
+    ),
     Flag("--max-nodes", "N", _count(1), "200000", "the most nodes in a request"),
     Flag("--max-links", "N", _count(1), "2000000", "the most links, with rules expanded"),
     Flag("--max-request-size", "SIZE", _size("1KiB", "1GiB"), "128MiB", "the largest request"),
@@ -156,7 +163,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def read_config(args: argparse.Namespace, environment: Mapping[str, str]) -> ServerConfig:
-    from edd_agent.service.resources import available_resources
+    from edd_agent.resources import available_resources
 
     values = {flag.field: _read(flag, args, environment) for flag in FLAGS}
     resources = available_resources()
@@ -165,6 +172,8 @@ def read_config(args: argparse.Namespace, environment: Mapping[str, str]) -> Ser
     values["concurrency"] = values["concurrency"] or resources.concurrency
     if values["queue_size"] is None:
         values["queue_size"] = 32 * values["concurrency"]
+    queue_memory = values["queue_memory"] or resources.queue_memory
+    values["queue_memory"] = max(queue_memory, values["max_request_size"])
     config = ServerConfig(**values)
     _check_tls(config)
     return config

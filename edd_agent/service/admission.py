@@ -5,6 +5,7 @@ import enum
 from dataclasses import dataclass
 
 from edd_agent.service.statuses import RefusedError
+from edd_agent.service.uploads import Uploads
 
 
 class _State(enum.Enum):
@@ -28,7 +29,10 @@ class Admission:
     running calls that ask for refinement are not counted.
     """
 
-    def __init__(self, *, concurrency: int, queue_size: int, queue_bytes: int, workers: int):
+    def __init__(
+        self, *, concurrency: int, queue_size: int, queue_bytes: int, workers: int, lanes: int
+    ) -> None:
+        self.uploads = Uploads(lanes)
         self.ready = False
         self.queue_size = queue_size
         self._queue_bytes = queue_bytes
@@ -57,7 +61,8 @@ class Admission:
 
     def enter(self) -> Ticket:
         """Refuse here, and the request is never even read."""
-        if self._counts[_State.ARRIVING] + self._computing >= self._turns + self.queue_size:
+        full = self._counts[_State.ARRIVING] + self._computing >= self._turns + self.queue_size
+        if full and not self.uploads.cut_a_slow_one():
             raise self._refusal(f"the queue is full (--queue-size {self.queue_size})")
         self._counts[_State.ARRIVING] += 1
         return Ticket()
@@ -68,7 +73,7 @@ class Admission:
             self._move(ticket, _State.PLANNING)
             return
         if size + sum(other.size for other in self._queue) > self._queue_bytes:
-            raise self._refusal(f"the queue is full (it holds {self._queue_bytes:,} bytes)")
+            raise self._refusal(f"the queue is full (--queue-memory {self._queue_bytes:,} bytes)")
         ticket.size = size
         turn = self._queue[ticket] = asyncio.get_running_loop().create_future()
         await asyncio.wait([turn], timeout=patience)

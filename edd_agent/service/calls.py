@@ -8,7 +8,7 @@ import grpc
 import structlog
 
 from edd_agent.planning.progress import StopEvent
-from edd_agent.service.metrics import Metrics, refinement_outcome
+from edd_agent.service.metrics import Metrics, label, refinement_outcome
 from edd_agent.service.wire import REQUEST_ID, asks_for_refinement
 from edd_agent.v1.service_pb2 import PlanRequest, PlanResponse
 
@@ -28,6 +28,7 @@ class Call:
         self.context = context
         self.stop = StopEvent()
         self.refines = False
+        self.seconds_in_queue = 0.0  # Spent behind other calls.
         self.plan: PlanResponse | None = None  # The last one sent.
         self.request_id = _request_id(context)
         self.fields: dict[str, Any] = {}
@@ -40,13 +41,14 @@ class Call:
 
     def describe(self, request: PlanRequest) -> None:
         self.refines = self.method != "EvaluatePlan" and asks_for_refinement(request.options)
-        self._data_name = request.data.name
+        self._data_name = label(request.data.name)
         self.fields.update(
-            data_name=self._data_name[:_LONGEST_NAME],
+            data_name=request.data.name[:_LONGEST_NAME],
             nodes=len(request.topology.nodes),
             links=len(request.topology.links),
             link_rules=len(request.topology.link_rules),
             destinations=len(request.destinations),
+            previous_transfers=len(request.previous_plan.transfers),
         )
 
     def finish(self, metrics: Metrics, code: grpc.StatusCode, error: Exception | None) -> None:
@@ -83,8 +85,11 @@ def _request_id(context: Context) -> str:
 
 
 def _plan_fields(response: PlanResponse) -> dict[str, Any]:
+    replanned = response.HasField("changed_transfers")
     return {
         "transfers": len(response.plan.transfers),
+        "max_fan_out": response.max_fan_out,
+        "changed_transfers": response.changed_transfers if replanned else None,
         "unserved": len(response.unserved),
         "cost": response.plan.total_cost,
         "currency": response.plan.currency[:_LONGEST_NAME],

@@ -31,6 +31,7 @@ class ServerConfig:
     worker_memory: int
     concurrency: int
     queue_size: int
+    queue_memory: int
     max_nodes: int
     max_links: int
     max_request_size: int
@@ -43,3 +44,13 @@ class ServerConfig:
     shutdown_grace: float
     log_level: str
     log_format: str
+
+    @property
+    def largest_upload(self) -> int:
+        """Past this gRPC refuses a request unread. Below it we do, with a clearer status."""
+        return 2 * self.max_request_size
+
+    @property
+    def upload_lanes(self) -> int:
+        """Requests that are arriving may take as much memory as those in the queue."""
+        return max(2, self.queue_memory // self.largest_upload)

@@ -4,6 +4,7 @@ import asyncio
 import collections
 import functools
 import time
+import traceback
 from collections.abc import Awaitable, Callable
 from concurrent.futures import Executor
 from typing import Any, TypeVar
@@ -13,12 +14,12 @@ from google.protobuf.message import DecodeError
 
 from edd_agent.model.errors import FieldViolation, InvalidRequestError, RequestTooLargeError
 from edd_agent.planning.planner import Planner
-from edd_agent.planning.request.limits import RequestLimits
 from edd_agent.service.admission import Admission, Ticket
 from edd_agent.service.calls import Call, Context
+from edd_agent.service.deadlines import check_deadline, patience, planning_deadline, why_gone
 from edd_agent.service.metrics import Metrics
-from edd_agent.service.resources import release_free_memory
 from edd_agent.service.statuses import RefusedError, status_of
+from edd_agent.service.tuning import release_free_memory
 from edd_agent.service.wire import REQUEST_ID, SERVICE
 from edd_agent.v1.service_pb2 import (
     EvaluatePlanRequest,
@@ -27,12 +28,8 @@ from edd_agent.v1.service_pb2 import (
     SweepLimitsRequest,
 )
 
-_UPLOAD_SECONDS = 120
 _STREAM_BACKLOG = 8
 _LARGE_REQUEST = 2**20
-# What reading a request, EDD-A and the reply take on a current core.
-_LEAST_SECONDS_PER_NODE = 1e-5
-_LEAST_SECONDS_PER_LINK = 1.6e-6
 
 Request = TypeVar("Request", PlanRequest, EvaluatePlanRequest, SweepLimitsRequest)
 Result = TypeVar("Result")
@@ -90,17 +87,19 @@ class PlannerHandlers:
         try:
             reply = await body(call)
         except (asyncio.CancelledError, grpc.aio.InternalError):  # The latter: a failed write.
-            call.finish(self._metrics, _why_gone(context), None)
+            call.finish(self._metrics, why_gone(call), None)
             raise
         except Exception as error:
             status = status_of(error)
             call.finish(self._metrics, status.code, error)
-            await context.abort(status.code, status.message, trailers + status.trailers)
+            _release_frames(error)
+        else:
+            call.finish(self._metrics, grpc.StatusCode.OK, None)
+            return reply
         finally:
             call.stop.abandon()
             self._calls.remove(call)
-        call.finish(self._metrics, grpc.StatusCode.OK, None)
-        return reply
+        return await context.abort(status.code, status.message, trailers + status.trailers)
 
     async def _plan(self, call: Call) -> bytes:
         def work(request: PlanRequest, timeout: float | None) -> PlanResponse:
@@ -141,7 +140,11 @@ class PlannerHandlers:
             call, EvaluatePlanRequest, lambda request, _: self._planner.evaluate_plan(request)
         )
         response = await asyncio.shield(planning)
-        call.fields.update(cost=response.plan.total_cost, violations=len(response.violations))
+        call.fields.update(
+            cost=response.plan.total_cost,
+            max_fan_out=response.max_fan_out,
+            violations=len(response.violations),
+        )
         return response.SerializeToString()
 
     async def _sweep_limits(self, call: Call) -> bytes:
@@ -164,7 +167,7 @@ class PlannerHandlers:
             self._admission.leave(ticket)
             raise
         loop, size = asyncio.get_running_loop(), call.fields["request_bytes"]
-        deadline = _planning_deadline(call.context.time_remaining(), size)
+        deadline = planning_deadline(call)
 
         def run() -> Result:
             return work(request, deadline and max(0.0, deadline - time.monotonic()))
@@ -181,9 +184,9 @@ class PlannerHandlers:
 
     async def _receive(self, call: Call, ticket: Ticket, kind: type[Request]) -> Request:
         encoded = await self._read(call)
-        # Half of the time that is left is kept for planning, here or on another replica.
-        remaining = call.context.time_remaining()
-        await self._admission.wait_for_turn(ticket, len(encoded), remaining and remaining / 2)
+        arrived = time.monotonic()
+        await self._admission.wait_for_turn(ticket, len(encoded), patience(call))
+        call.seconds_in_queue += time.monotonic() - arrived
         call.fields["queued_ms"] = call.milliseconds()
         try:
             request = kind.FromString(encoded)
@@ -191,7 +194,7 @@ class PlannerHandlers:
             problem = f"is not a protobuf {kind.DESCRIPTOR.full_name}"
             raise InvalidRequestError([FieldViolation("request", problem)]) from None
         call.describe(request if isinstance(request, PlanRequest) else request.request)
-        _check_deadline(call, self._planner.limits)
+        check_deadline(call, self._planner.limits)
         if call.refines:
             self._admission.mark_refining(ticket)
             if self._winding_down:
@@ -199,13 +202,11 @@ class PlannerHandlers:
         return request
 
     async def _read(self, call: Call) -> bytes:
-        try:
-            async with asyncio.timeout(_UPLOAD_SECONDS):
-                encoded = await call.context.read()
-        except TimeoutError:
-            encoded = None
+        async with self._admission.uploads.lane(patience(call)) as waited:
+            call.seconds_in_queue += waited
+            encoded = await call.context.read()
         if not isinstance(encoded, bytes):
-            raise RefusedError(grpc.StatusCode.CANCELLED, "the request did not arrive whole")
+            raise RefusedError(why_gone(call), "the request did not arrive whole")
         size = call.fields["request_bytes"] = len(encoded)
         if size > self._max_request_size:
             problem = (
@@ -216,28 +217,8 @@ class PlannerHandlers:
         return encoded
 
 
-def _check_deadline(call: Call, limits: RequestLimits) -> None:
-    """Refuse at once where even reading the request and EDD-A could not end in time."""
-    nodes, links = call.fields["nodes"], call.fields["links"]
-    if nodes > limits.max_nodes or links > limits.max_links:
-        return  # The planner's refusal names the limit, and no retry would help.
-    least = _LEAST_SECONDS_PER_NODE * nodes + _LEAST_SECONDS_PER_LINK * links
-    remaining = call.context.time_remaining()
-    if remaining is not None and remaining < least:
-        advice = f"allow at least {2 * least:.2g} s"
-        raise RefusedError.busy(f"the deadline is too short for a request this large: {advice}")
-
-
-def _planning_deadline(remaining: float | None, size: int) -> float | None:
-    """Keep back time for the reply to travel, and for gRPC having rounded the deadline up."""
-    if remaining is None:
-        return None
-    margin = 0.1 + 0.02 * remaining + size / 50e6
-    return time.monotonic() + max(remaining - margin, remaining / 2)
-
-
-def _why_gone(context: Context) -> grpc.StatusCode:
-    """Tell from the clock, as a caller whose deadline passes just cancels."""
-    remaining = context.time_remaining()
-    late = remaining is not None and remaining < 0.02
-    return grpc.StatusCode.DEADLINE_EXCEEDED if late else grpc.StatusCode.CANCELLED
+def _release_frames(error: BaseException | None) -> None:
+    """Free the request now. An error is often part of a cycle, which may long go uncollected."""
+    while error:
+        traceback.clear_frames(error.__traceback__)
+        error = error.__context__

@@ -47,8 +47,9 @@ def listen(config: ServerConfig) -> tuple[grpc.aio.Server, Address]:
 def _options(config: ServerConfig) -> list[tuple[str, int]]:
     options = {
         "grpc.so_reuseport": 0,  # Or a second server would silently share the port.
-        # We refuse what is a little too large ourselves, with a clearer status than gRPC's.
-        "grpc.max_receive_message_length": 2 * config.max_request_size,
+        "grpc.max_receive_message_length": config.largest_upload,
+        # Or the window grows until whole requests are buffered before we ask for them.
+        "grpc.http2.bdp_probe": 0,
         "grpc.max_connection_age_ms": int(config.max_connection_age * 1000) or _LARGEST_OPTION,
         "grpc.max_connection_age_grace_ms": _LARGEST_OPTION,  # Calls in flight are never cut.
         # Past these gRPC cancels a burst of calls, where we would refuse them with a reason.

@@ -2,7 +2,6 @@
 
 import hashlib
 import platform
-import time
 from collections.abc import Callable
 from importlib.metadata import version
 
@@ -10,7 +9,6 @@ from grpc import StatusCode
 from prometheus_client import (
     CollectorRegistry,
     Counter,
-    Gauge,
     Histogram,
     Info,
     ProcessCollector,
@@ -20,12 +18,12 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 
 from edd_agent.planning.workers.pool import PoolStats
 from edd_agent.service.admission import Admission
+from edd_agent.service.latest_plans import LatestPlans
 from edd_agent.service.wire import REFINING_STAGES
 from edd_agent.v1.plan_pb2 import PlanStatus, StopReason, UnservedReason
 from edd_agent.v1.service_pb2 import PlanResponse
 
 MAX_CURRENCIES = 20
-MAX_DATA_NAMES = 200
 MAX_LABEL_LENGTH = 100
 
 _METHODS = ("Plan", "StreamPlans", "EvaluatePlan", "SweepLimits")
@@ -41,6 +39,7 @@ _CODES = (
 )
 _SECONDS = (0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 120, 300, 600)
 _GAPS = (0, 0.001, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.75, 1)
+_CHANGES = (0, 1, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 5000)
 
 
 def _label_values(names: list[str], prefix: str) -> dict[int, str]:
@@ -78,6 +77,12 @@ class Metrics:
         self._gap = Histogram(
             "edd_plan_gap_ratio", "Proven gap of each plan.", buckets=_GAPS, registry=registry
         )
+        self._changes = Histogram(
+            "edd_replan_changed_transfers",
+            "Sources that each plan changed against its previous plan.",
+            buckets=_CHANGES,
+            registry=registry,
+        )
         self._plans = Counter("edd_plans_total", "Plans computed.", ["status"], registry=registry)
         self._refinements = Counter(
             "edd_refinements_total", "Why refinements ended.", ["outcome"], registry=registry
@@ -112,8 +117,11 @@ class Metrics:
             self._seconds.labels(method, "true" if refine else "false").observe(seconds)
 
     def record_plan(self, response: PlanResponse, data_name: str) -> None:
+        """Count a plan that was sent. `data_name` is already a `label`."""
         self._plans.labels(_STATUSES[response.status]).inc()
         self._gap.observe(response.gap)
+        if response.HasField("changed_transfers"):
+            self._changes.observe(response.changed_transfers)
         for unserved in response.unserved:
             self._unserved.labels(_REASONS[unserved.reason]).inc()
         gain = 0.0
@@ -138,9 +146,6 @@ class _Costs:
         def counter(name: str, text: str, *labels: str) -> Counter:
             return Counter(name, text, ["currency", *labels], registry=registry)
 
-        def gauge(name: str, text: str) -> Gauge:
-            return Gauge(name, text, ["data_name", "currency"], registry=registry)
-
         self._cost = counter("edd_plan_cost_total", "Cost of the plans computed.", "source")
         self._direct = counter(
             "edd_plan_direct_cost_total", "Cost of feeding each destination from the cloud."
@@ -149,21 +154,18 @@ class _Costs:
             "edd_plan_comparable_cost_total", "Cost of the plans that have a direct cost."
         )
         self._gain = counter("edd_refinement_gain_total", "Cost that refinement took off plans.")
-        self._latest = gauge("edd_plan_latest_cost", "Cost of the latest plan for the data.")
-        self._latest_time = gauge(
-            "edd_plan_latest_timestamp_seconds", "When the latest plan for the data was made."
-        )
+        self._latest = LatestPlans()
+        registry.register(self._latest)
         self._uncounted = Counter(
             "edd_plans_without_cost_metrics_total",
             "Plans left out of the cost metrics because too many currencies were seen.",
             registry=registry,
         )
         self._currencies: set[str] = set()
-        self._currency_by_name: dict[str, str] = {}  # Least recently planned first.
 
     def record(self, response: PlanResponse, data_name: str, gain: float) -> None:
         plan = response.plan
-        currency = _label(plan.currency)
+        currency = label(plan.currency)
         if currency not in self._currencies and len(self._currencies) == MAX_CURRENCIES:
             # A shared "other" would add up amounts in different currencies.
             self._uncounted.inc()
@@ -175,25 +177,10 @@ class _Costs:
         comparable = response.HasField("direct_cost")
         self._comparable.labels(currency).inc(plan.total_cost if comparable else 0)
         self._gain.labels(currency).inc(gain)
-        self._record_latest(_label(data_name), currency, plan.total_cost)
-
-    def _record_latest(self, name: str, currency: str, cost: float) -> None:
-        known = self._currency_by_name
-        if (previous := known.pop(name, currency)) != currency:
-            self._forget(name, previous)
-        known[name] = currency
-        if len(known) > MAX_DATA_NAMES:
-            oldest = next(iter(known))
-            self._forget(oldest, known.pop(oldest))
-        self._latest.labels(name, currency).set(cost)
-        self._latest_time.labels(name, currency).set(time.time())
-
-    def _forget(self, name: str, currency: str) -> None:
-        self._latest.remove(name, currency)
-        self._latest_time.remove(name, currency)
+        self._latest.record(data_name, currency, response)
 
 
-def _label(text: str) -> str:
+def label(text: str) -> str:
     """Shorten a caller's text, keeping different texts different."""
     if len(text) <= MAX_LABEL_LENGTH and text.isprintable():
         return text or "unspecified"  # Prometheus drops a label whose value is empty.
@@ -214,6 +201,11 @@ class _Load:
         gauges = (
             ("edd_ready", "1 once warm and until shutdown begins.", admission.ready),
             ("edd_calls_running", "Calls being planned or refined.", admission.running),
+            (
+                "edd_calls_uploading",
+                "Calls whose request is still to arrive.",
+                len(admission.uploads),
+            ),
             ("edd_queue_length", "Calls waiting for their turn.", admission.queued),
             ("edd_queue_capacity", "The most calls that may wait.", admission.queue_size),
             ("edd_workers", "Refinement workers configured.", pool.size),

@@ -12,6 +12,7 @@ import structlog
 
 from edd_agent.planning.planner import Planner
 from edd_agent.planning.request.limits import RequestLimits
+from edd_agent.resources import available_resources
 from edd_agent.service.admission import Admission
 from edd_agent.service.config import Address, ServerConfig
 from edd_agent.service.handlers import PlannerHandlers
@@ -20,7 +21,7 @@ from edd_agent.service.listener import listen, opening
 from edd_agent.service.logs import start_logging
 from edd_agent.service.metrics import Metrics
 from edd_agent.service.probes import ProbeServer
-from edd_agent.service.resources import available_resources, tune_process
+from edd_agent.service.tuning import tune_process
 from edd_agent.solvers.warm_up import warm_up
 
 log = structlog.get_logger()
@@ -59,8 +60,9 @@ class _Agent:
         self._admission = Admission(
             concurrency=config.concurrency,
             queue_size=config.queue_size,
-            queue_bytes=max(config.max_request_size, resources.memory // 8),
+            queue_bytes=config.queue_memory,
             workers=config.workers,
+            lanes=config.upload_lanes,
         )
         self._threads = ThreadPoolExecutor(config.concurrency + config.workers, "plan")
         self._metrics = Metrics(self._admission, self._planner.worker_stats)
@@ -113,6 +115,8 @@ class _Agent:
             tls="mutual" if config.tls_client_ca else "on" if config.tls_cert else "off",
             concurrency=config.concurrency,
             queue_size=config.queue_size,
+            queue_memory_bytes=config.queue_memory,
+            uploads=config.upload_lanes,
             workers=config.workers,
             worker_memory_bytes=config.worker_memory,
         )

@@ -29,6 +29,8 @@ Code = grpc.StatusCode
 Detail = TypeVar("Detail", bound=Message)
 
 _DETAILS_KEY = "grpc-status-details-bin"
+# Stops a client's retry policy, which would use up the deadline and lose our message (gRFC A6).
+_DO_NOT_RETRY = ("grpc-retry-pushback-ms", "-1")
 # Many clients drop trailers past 8 KiB. The message travels percent-encoded, the details in base64.
 _MESSAGE_BYTES = 1500
 _DETAILS_BYTES = 4200
@@ -55,7 +57,7 @@ class ServiceError(EddError):
 
     @property
     def retryable(self) -> bool:
-        """Whether the same request may succeed later."""
+        """Whether the same call may succeed later."""
         return self.code in _RETRYABLE
 
 
@@ -71,12 +73,20 @@ class RefusedError(ServiceError):
         return cls(Code.UNAVAILABLE, "the agent is still warming up")
 
 
+class DeadlineTooShortError(ServiceError):
+    """Not even an idle agent could answer a request this large within the call's deadline."""
+
+    @property
+    def retryable(self) -> bool:
+        return False
+
+
 class Status(NamedTuple):
     """How a failed call ends."""
 
     code: grpc.StatusCode
     message: str
-    trailers: tuple[tuple[str, bytes], ...]
+    trailers: tuple[tuple[str, str | bytes], ...]
 
 
 def status_of(error: Exception) -> Status:
@@ -93,12 +103,15 @@ def status_of(error: Exception) -> Status:
         room = _DETAILS_BYTES - status.ByteSize()
         for unserved in _fitting(map(_unserved_message, error.unserved), room, overhead=50):
             status.details.add().Pack(unserved)
-    return Status(code, status.message, ((_DETAILS_KEY, status.SerializeToString()),))
+    pushback = (_DO_NOT_RETRY,) if isinstance(error, DeadlineTooShortError) else ()
+    return Status(code, status.message, ((_DETAILS_KEY, status.SerializeToString()), *pushback))
 
 
 def _verdict(error: Exception) -> tuple[Code, str, str]:
     if isinstance(error, RefusedError):
         return error.code, "TRY_AGAIN", str(error)
+    if isinstance(error, DeadlineTooShortError):
+        return error.code, "DEADLINE_TOO_SHORT", str(error)
     for kind, code, reason in _VERDICTS:
         if isinstance(error, kind):
             return code, reason, str(error)
@@ -148,6 +161,8 @@ def error_of(failure: grpc.RpcError, address: str) -> EddError:
         return NoPlanError(map(_unserved_record, _unpacked(status, Unserved)), message)
     if "INVALID_PLAN" in reasons:
         return InvalidPlanError(message)
+    if "DEADLINE_TOO_SHORT" in reasons:
+        return DeadlineTooShortError(code, f"no answer from {address} ({code.name}): {message}")
     if code is Code.RESOURCE_EXHAUSTED and "larger than max" in message:  # gRPC's own words.
         problem = f"is past the agent's size limit (--max-request-size): {message}"
         return RequestTooLargeError([FieldViolation("request", problem)])

@@ -12,6 +12,7 @@ from benchmarks.graphs import paper_request
 from edd_agent.v1.plan_pb2 import StopReason
 from edd_agent.v1.service_pb2 import EvaluatePlanRequest, SweepLimitsRequest
 from tests.agent_process import eventually
+from tests.instances import design_example
 
 PLAN = "/edd_agent.v1.PlannerService/Plan"
 
@@ -28,6 +29,12 @@ def long_sweep():
     """Holds a place on the server's own CPU for many seconds."""
     limits = [{"max_hops": hops} for hops in range(1, 31)]
     return SweepLimitsRequest(request=paper_request(10_000, 2, 0.6, 2, seed=1), limits=limits)
+
+
+def padded(size):
+    request = design_example()
+    request.data.name = "x" * size
+    return request
 
 
 def assert_valid(client, request, response):
@@ -59,10 +66,10 @@ def details(failure, kind):
 
 
 @contextlib.contextmanager
-def stalled_upload(channel):
+def stalled_upload(channel, **terms):
     """A call whose request is still on its way."""
     arrived = threading.Event()
-    call = channel.stream_unary(PLAN).future(iter(arrived.wait, True))
+    call = channel.stream_unary(PLAN).future(iter(arrived.wait, True), **terms)
     try:
         yield call
     finally:

@@ -14,7 +14,7 @@ async def arrive(admission, size=1):
 
 
 def one_turn():
-    return Admission(concurrency=1, queue_size=3, queue_bytes=100, workers=1)
+    return Admission(concurrency=1, queue_size=3, queue_bytes=100, workers=1, lanes=2)
 
 
 def test_calls_wait_for_warm_up_and_then_go_in_order():

@@ -1,10 +1,12 @@
 """Whatever happens to a refinement, its caller gets a valid plan."""
 
 import contextlib
+import json
 
 import grpc
 import psutil
 import pytest
+from google.rpc.error_details_pb2 import ErrorInfo, RetryInfo
 
 from edd_agent import PlanRequest, ServiceError
 from edd_agent.v1.service_pb2_grpc import PlannerServiceStub
@@ -12,6 +14,7 @@ from tests.agent_process import AgentProcess, eventually
 from tests.instances import design_example
 from tests.service.requests import (
     assert_valid,
+    details,
     hard_request,
     stop_reason,
     wait_until_idle,
@@ -38,12 +41,40 @@ def test_a_short_deadline_gets_the_best_plan_so_far(client):
     assert_valid(client, hard_request(), response)
 
 
-def test_a_deadline_too_short_for_the_requests_size_is_refused_at_once(client):
+def too_large_for_its_deadline():
     request = PlanRequest()
     request.topology.MergeFromString(b"\x12\x00" * 1_900_000)  # That many empty links.
+    return request, 2.8
+
+
+def test_a_deadline_too_short_for_the_requests_size_is_refused_at_once(client):
+    request, timeout = too_large_for_its_deadline()
     with pytest.raises(ServiceError, match="deadline is too short") as refusal:
-        client.plan(request, timeout=2.8)
+        client.plan(request, timeout=timeout)
     assert refusal.value.code is grpc.StatusCode.RESOURCE_EXHAUSTED
+    assert not refusal.value.retryable
+
+
+def test_a_client_with_a_retry_policy_keeps_the_message_about_its_deadline(agent):
+    policy = {
+        "maxAttempts": 5,
+        "initialBackoff": "5s",
+        "maxBackoff": "5s",
+        "backoffMultiplier": 1,
+        "retryableStatusCodes": ["RESOURCE_EXHAUSTED"],
+    }
+    options = {
+        "grpc.service_config": json.dumps(
+            {"methodConfig": [{"name": [{}], "retryPolicy": policy}]}
+        ),
+        "grpc.per_rpc_retry_buffer_size": 2**24,
+    }
+    request, timeout = too_large_for_its_deadline()
+    with grpc.insecure_channel(agent.address, list(options.items())) as channel:
+        call = PlannerServiceStub(channel).Plan.future(request, timeout=timeout)
+        assert "allow at least" in call.details()
+    assert [info.reason for info in details(call, ErrorInfo)] == ["DEADLINE_TOO_SHORT"]
+    assert not details(call, RetryInfo)
 
 
 @pytest.mark.parametrize("method", ["Plan", "StreamPlans"])

@@ -1,3 +1,4 @@
+import math
 import shutil
 import subprocess
 
@@ -5,7 +6,8 @@ import pytest
 
 from edd_agent.planning.workers.pool import PoolStats
 from edd_agent.service.admission import Admission
-from edd_agent.service.metrics import MAX_CURRENCIES, MAX_DATA_NAMES, MAX_LABEL_LENGTH, Metrics
+from edd_agent.service.latest_plans import MAX_DATA_NAMES
+from edd_agent.service.metrics import MAX_CURRENCIES, MAX_LABEL_LENGTH, Metrics
 from edd_agent.v1.service_pb2 import EvaluatePlanRequest, PlanResponse, SweepLimitsRequest
 from tests.instances import design_example
 from tests.service.requests import hard_request, wait_until_idle
@@ -13,13 +15,15 @@ from tests.service.requests import hard_request, wait_until_idle
 
 @pytest.fixture
 def metrics():
-    admission = Admission(concurrency=1, queue_size=1, queue_bytes=1, workers=1)
+    admission = Admission(concurrency=1, queue_size=1, queue_bytes=1, workers=1, lanes=2)
     return Metrics(admission, lambda: PoolStats(1, 1, 0, 0))
 
 
-def record(metrics, name="", currency="USD"):
+def record(metrics, name="", currency="USD", **fields):
     plan = {"total_cost": 3, "cloud_cost": 3, "currency": currency}
-    response = PlanResponse(plan=plan, status="PLAN_STATUS_OPTIMAL", stages=[{"name": "edd-a"}])
+    response = PlanResponse(
+        plan=plan, status="PLAN_STATUS_OPTIMAL", stages=[{"name": "edd-a"}], **fields
+    )
     metrics.record_plan(response, name)
 
 
@@ -87,6 +91,36 @@ def test_the_least_recently_planned_name_makes_room(metrics):
     names = labels(metrics, "edd_plan_latest_cost", "data_name")
     assert set(names) == set(map(str, range(MAX_DATA_NAMES))) - {"1"} | {"new"}
     assert labels(metrics, "edd_plan_latest_timestamp_seconds", "data_name") == names
+    assert metrics.registry.get_sample_value("edd_data_names_crowded_out_total") == 1
+
+
+def test_the_latest_plan_keeps_nothing_of_the_one_before(metrics):
+    def latest():
+        names = (
+            "direct_cost",
+            "gap_ratio",
+            "max_fan_out",
+            "unserved_destinations",
+            "changed_transfers",
+        )
+        series = {"data_name": "model", "currency": "USD"}
+        return [metrics.registry.get_sample_value(f"edd_plan_latest_{n}", series) for n in names]
+
+    left_out = [{"reason": "UNSERVED_REASON_NO_CAPACITY"}] * 2
+    record(
+        metrics,
+        "model",
+        direct_cost=9,
+        gap=0.5,
+        max_fan_out=4,
+        unserved=left_out,
+        changed_transfers=7,
+    )
+    assert latest() == [9, 0.5, 4, 2, 7]
+    record(metrics, "model")
+    assert latest() == pytest.approx([math.nan, 0, 0, 0, math.nan], nan_ok=True)
+    assert metrics.registry.get_sample_value("edd_replan_changed_transfers_sum") == 7
+    assert metrics.registry.get_sample_value("edd_replan_changed_transfers_count") == 1
 
 
 def test_a_name_has_only_its_latest_currency(metrics):

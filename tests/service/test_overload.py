@@ -16,6 +16,7 @@ from tests.service.requests import (
     hard_request,
     health,
     long_sweep,
+    padded,
     stalled_upload,
     stop_reason,
     wait_until_idle,
@@ -90,18 +91,20 @@ def test_a_slow_upload_does_not_take_the_only_turn(channel, stub):
         assert stub.Plan(design_example(), timeout=30).plan.total_cost == 28
 
 
+def test_slow_uploads_in_every_place_make_room_for_another_call(agent, channel, stub):
+    with stalled_upload(channel) as one, stalled_upload(channel) as other:
+        eventually(lambda: agent.metric("edd_calls_uploading") == 2)
+        eventually(lambda: stub.Plan.future(design_example()).code() == grpc.StatusCode.OK)
+        eventually(lambda: one.done() != other.done())
+    eventually(lambda: agent.metric("edd_calls_uploading") == 0)
+
+
 def test_an_old_connection_is_replaced_without_cutting_its_call():
     with AgentProcess("--max-connection-age", "500ms") as aging, aging.client() as client:
         assert stop_reason(client.plan(hard_request(2), request_id="old")) == "TIMEOUT"
         client.plan(design_example(), request_id="new")
         old, new = (aging.wait_for_log(request_id=name)["peer"] for name in ("old", "new"))
     assert old != new
-
-
-def padded(size):
-    request = design_example()
-    request.data.name = "x" * size
-    return request
 
 
 @pytest.mark.parametrize(

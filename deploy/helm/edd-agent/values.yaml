@@ -26,6 +26,7 @@ agent:
   workerMemory: 2Gi
   # concurrency: 2
   # queueSize: 64
+  # queueMemory: 1Gi
   # maxNodes: 200000
   # maxLinks: 2000000
   # maxRequestSize: 128Mi
@@ -34,7 +35,7 @@ agent:
 extraEnv: []
 
 # The request covers ordinary use. The memory limit covers the worst case: the workers at their
-# cap, a full queue, and as many of the largest requests as the server plans at once.
+# cap, a full queue, uploads, and as many of the largest requests as the server plans at once.
 resources:
   requests:
     cpu: "1"

@@ -1,7 +1,5 @@
 """The CPUs and memory that this process may really use, and the defaults that follow from them."""
 
-import ctypes
-import functools
 import math
 import os
 import sys
@@ -12,7 +10,6 @@ from typing import NamedTuple
 import psutil
 
 GIB = 2**30
-_M_ARENA_MAX = -8
 
 
 class Resources(NamedTuple):
@@ -33,6 +30,10 @@ class Resources(NamedTuple):
     def concurrency(self) -> int:
         """At least two, so that one large request does not hold up every small one."""
         return max(2, min(self.cpus, 16))
+
+    @property
+    def queue_memory(self) -> int:
+        return self.memory // 8
 
     def worker_memory(self, workers: int) -> int:
         """Workers share half of the memory, so their cap is met before the container's."""
@@ -74,25 +75,3 @@ def _text(path: Path) -> str:
         return path.read_text()
     except OSError:
         return ""
-
-
-def tune_process() -> None:
-    """Prepare for many threads. Call it before any starts."""
-    # Each return from a kernel, and each turn of the event loop, may wait this long for the GIL.
-    sys.setswitchinterval(0.0005)
-    if glibc := _glibc():
-        # With an arena for each thread, every one of them keeps its own peak.
-        glibc.mallopt(_M_ARENA_MAX, 2)
-
-
-def release_free_memory() -> None:
-    if glibc := _glibc():
-        glibc.malloc_trim(0)
-
-
-@functools.cache
-def _glibc() -> ctypes.CDLL | None:
-    try:
-        return ctypes.CDLL("libc.so.6")
-    except OSError:
-        return None

@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from edd_agent.service.resources import GIB, Resources, available_resources
+from edd_agent.resources import GIB, Resources, available_resources
 
 V1 = "4:memory:/pod\n2:cpu,cpuacct:/pod\n1:name=systemd:/\n"
 
