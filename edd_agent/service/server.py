@@ -123,7 +123,10 @@ class _Agent:
         return server
 
     def _warm_up(self) -> None:
-        warm_up(lambda: log.info("compiling kernels, which happens once"))
+        warm_up(
+            lambda: log.info("compiling kernels, which happens once"),
+            on_progress=lambda done, total: log.info("compiled kernels", done=done, total=total),
+        )
         self._planner.start()
 
     async def _drain(self, server: grpc.aio.Server) -> None:
