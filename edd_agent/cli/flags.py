@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from edd_agent.formats.errors import InputError, suggestion
 from edd_agent.formats.request_file import load_plan, load_request
-from edd_agent.formats.text.scalars import as_amount, as_integer, as_nanoseconds
+from edd_agent.formats.text.scalars import as_amount, as_bytes, as_integer, as_nanoseconds
 from edd_agent.formats.text.tree import as_text
 from edd_agent.model.errors import quoted
 from edd_agent.v1.latency_pb2 import Limit
@@ -109,6 +109,9 @@ def add_request(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--allow-partial", action="store_true", help="leave out destinations that no plan can serve"
     )
+    group.add_argument(
+        "--size", type=flag_type(as_bytes), help="the data's size, such as 750MB or 2GiB"
+    )
     add_sending(parser)
 
 
@@ -198,6 +201,8 @@ def read_request(args: argparse.Namespace) -> PlanRequest:
     request.unavailable.extend(_node_ids("--unavailable", args.unavailable, request))
     if args.allow_partial:
         request.options.allow_partial = True
+    if args.size is not None:
+        request.data.size_bytes = args.size
     apply_sending(args, request)
     if getattr(args, "limit", None) is not None:
         request.limit.CopyFrom(args.limit)

@@ -3,7 +3,7 @@
 import argparse
 import threading
 
-from edd_agent.cli import backend, flags, page_file
+from edd_agent.cli import backend, display, flags, page_file
 from edd_agent.cli.terminal import DONE, show
 from edd_agent.cli.waiting import wait_for
 from edd_agent.formats.text.writing import to_json
@@ -13,6 +13,7 @@ from edd_agent.v1.service_pb2 import PlanRequest, PlanResponse
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_request(parser)
+    display.add_arguments(parser)
     page_file.add_arguments(parser)
     flags.add_limit(parser)
     flags.add_search(parser)
@@ -23,9 +24,13 @@ def run(args: argparse.Namespace) -> int:
     page_file.check(args)
     request = flags.read_request(args)
     flags.apply_search(args, request)
+    label = display.group_by(args, request)
+    display.note_ignored_rates(request)
     response = _best_plan(args, request)
-    as_json = args.output == "json"
-    show(to_json(response, with_defaults=True) if as_json else plan_report(request, response))
+    if args.output == "json":
+        show(to_json(response, with_defaults=True))
+    else:
+        show(plan_report(request, response, label))
     if args.html:
         from edd_agent.report.html import plan_page
 

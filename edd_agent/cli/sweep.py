@@ -3,7 +3,7 @@
 import argparse
 import re
 
-from edd_agent.cli import backend, flags, page_file
+from edd_agent.cli import backend, display, flags, page_file
 from edd_agent.cli.terminal import DONE, NO_PLAN, show
 from edd_agent.cli.waiting import wait_for
 from edd_agent.formats.errors import InputError
@@ -18,6 +18,7 @@ _LONGEST_RANGE = 1000
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_request(parser)
+    display.add_arguments(parser)
     page_file.add_arguments(parser)
     group = parser.add_argument_group(
         "limits to try", "Default: a range in the unit of the request's limit, or else in hops."
@@ -42,6 +43,8 @@ def run(args: argparse.Namespace) -> int:
     page_file.check(args)
     request = flags.read_request(args)
     flags.apply_search(args, request)
+    label = display.group_by(args, request)
+    display.note_ignored_rates(request)
     sweep = SweepLimitsRequest(request=request, limits=args.limits)
     with backend.connect(args) as planner:
         response = wait_for(
@@ -50,7 +53,7 @@ def run(args: argparse.Namespace) -> int:
             request.options.refine_timeout.ToNanoseconds() / 1e9,
         )
     as_json = args.output == "json"
-    show(to_json(response, with_defaults=True) if as_json else sweep_report(response))
+    show(to_json(response, with_defaults=True) if as_json else sweep_report(response, label))
     if args.html:
         from edd_agent.report.html import sweep_page
 

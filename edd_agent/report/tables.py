@@ -1,10 +1,15 @@
 """Responses as terminal tables. The summary comes last, where a long plan leaves it in view."""
 
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from itertools import pairwise
 
+from edd_agent.report.facts import Changes, last_arrival_ms, load_facts, why_left_out
+from edd_agent.report.grouping import UNGROUPED, fan_outs
 from edd_agent.report.text import (
     counted,
+    duration,
+    first_few,
     milliseconds,
     money,
     money_column,
@@ -12,9 +17,10 @@ from edd_agent.report.text import (
     printable,
     table,
 )
+from edd_agent.report.transfers import EVERY_ROW, transfer_tables
 from edd_agent.v1 import plan_pb2
 from edd_agent.v1.latency_pb2 import Limit
-from edd_agent.v1.plan_pb2 import Plan, Stage, Unserved
+from edd_agent.v1.plan_pb2 import Plan, Stage, Unserved, Violation
 from edd_agent.v1.service_pb2 import (
     EvaluatePlanResponse,
     PlanRequest,
@@ -23,7 +29,8 @@ from edd_agent.v1.service_pb2 import (
     SweepPoint,
 )
 
-_CLOUD = "(cloud)"
+_MOST_FAULTS = 20
+_MOST_OF_A_KIND = 5
 _STOPS = {
     plan_pb2.STOP_REASON_UNSPECIFIED: "was still running",
     plan_pb2.STOP_REASON_COMPLETED: "completed",
@@ -38,49 +45,59 @@ _STOPS = {
 }
 
 
-def plan_report(request: PlanRequest, response: PlanResponse) -> str:
+def plan_report(request: PlanRequest, response: PlanResponse, group_by: str | None = None) -> str:
+    """`group_by` is a label's key, or `UNGROUPED`. By default, only a large plan is grouped."""
+    changes = Changes(request, response.plan)
+    replanned = {"Changes": str(changes)} if request.HasField("previous_plan") else {}
+    facts = _work(request, response.plan) | replanned | _costs(response) | {"Gap": _gap(response)}
     return _sections(
-        _transfers(response.plan),
+        *transfer_tables(request, response.plan, changes, group_by),
         _stages(response.stages),
-        _unserved(response.unserved),
-        _summary({**_costs(request, response), "Gap": _gap(response)}),
+        _unserved(response.unserved, whole=group_by == UNGROUPED),
+        _summary(facts),
     )
 
 
-def evaluation_report(request: PlanRequest, verdict: EvaluatePlanResponse) -> str:
+def evaluation_report(
+    request: PlanRequest, verdict: EvaluatePlanResponse, group_by: str | None = None
+) -> str:
     violations = verdict.violations
-    places = [str(each.transfer_index) * each.HasField("transfer_index") for each in violations]
-    facts = _costs(request, verdict)
+    facts = _work(request, verdict.plan) | _costs(verdict)
     if verdict.valid:
         facts["Verdict"] = "valid"
     else:
         facts.pop("Saving", None)  # A plan that fails saves nothing.
         facts["Verdict"] = f"not valid: {counted(len(violations), 'violation')}"
     return _sections(
-        _transfers(verdict.plan),
-        table([(">Transfer", places), ("Violation", [each.message for each in violations])]),
-        _unserved(verdict.unserved),
+        *transfer_tables(request, verdict.plan, Changes(request, verdict.plan), group_by),
+        _violations(violations, whole=group_by == UNGROUPED),
+        _unserved(verdict.unserved, whole=group_by == UNGROUPED),
         _summary(facts),
     )
 
 
-def sweep_report(sweep: SweepLimitsResponse) -> str:
+def sweep_report(sweep: SweepLimitsResponse, group_by: str | None = None) -> str:
     tight = [point for point in sweep.points if not point.HasField("result")]
     solved = [point for point in sweep.points if point.HasField("result")]
     results = [point.result for point in solved]
     costs = [result.plan.total_cost for result in results]
     currency = printable(results[0].plan.currency) if results else ""
     blank = [""] * len(tight)
+    busiest = [max(fan_outs(result.plan).values(), default=0) for result in results]
+    arrivals = [last_arrival_ms(result.plan.transfers) for result in results]
     columns = [
         ("Limit", [_limit(point.limit) for point in tight + solved]),
         (f">Cost {currency}".rstrip(), blank + money_column(costs)),
         (">Step saves", blank + _gains(costs)),
         (">Against direct", blank + [_saved_share(result) for result in results]),
         (">Cloud-fed", blank + [f"{_cloud_fed(result.plan):,}" for result in results]),
+        (">Fan-out", blank + [f"{most:,}" for most in busiest]),
+        (">Last arrives", blank + [duration(time) if time else "" for time in arrivals]),
         (">Gap", blank + [_short_gap(result) for result in results]),
         ("", [_too_tight(point) for point in tight] + [""] * len(solved)),
     ]
-    return _sections(table(columns), _unserved(results[-1].unserved if results else []))
+    unserved = results[-1].unserved if results else []
+    return _sections(table(columns), _unserved(unserved, whole=group_by == UNGROUPED))
 
 
 def progress_line(response: PlanResponse) -> str:
@@ -95,25 +112,21 @@ def _sections(*sections: str) -> str:
 
 def _summary(facts: dict[str, str]) -> str:
     width = max(map(len, facts))
-    return "".join(f"{name:{width}}  {fact}\n" for name, fact in facts.items())
+    return "".join(f"{name:{width}}  {printable(fact)}\n" for name, fact in facts.items())
 
 
-def _transfers(plan: Plan) -> str:
-    transfers = list(plan.transfers)
-    arrivals = [each.arrival_ms if each.HasField("arrival_ms") else None for each in transfers]
-    if not any(arrivals):
-        arrivals = []
-    return table(
-        [
-            (">Wave", [str(each.wave) for each in transfers]),
-            ("From", [each.source or _CLOUD for each in transfers]),
-            ("To", [each.target for each in transfers]),
-            ("Link", [each.link.name for each in transfers]),
-            (">Hops", [str(each.hops) for each in transfers]),
-            (">Arrives", ["" if time is None else milliseconds(time) for time in arrivals]),
-            (">Cost", money_column([each.cost for each in transfers])),
-        ]
-    )
+def _violations(violations: Sequence[Violation], *, whole: bool) -> str:
+    """Show the first few of each kind, so that a thousand of one do not hide another."""
+    rows, seen = [], Counter[int]()
+    totals = Counter(each.kind for each in violations)
+    for each in violations:
+        seen[each.kind] += 1
+        if whole or len(violations) <= _MOST_FAULTS or seen[each.kind] <= _MOST_OF_A_KIND:
+            rows.append((str(each.transfer_index) * each.HasField("transfer_index"), each.message))
+        elif seen[each.kind] == _MOST_OF_A_KIND + 1:
+            more = totals[each.kind] - _MOST_OF_A_KIND
+            rows.append(("", f"and {more:,} more like that; {EVERY_ROW}"))
+    return table([(">Transfer", [row[0] for row in rows]), ("Violation", [row[1] for row in rows])])
 
 
 def _stages(stages: Sequence[Stage]) -> str:
@@ -140,19 +153,37 @@ def _ending(stage: Stage) -> str:
     return ": ".join(filter(None, (_STOPS.get(stage.stop_reason), stage.detail)))
 
 
-def _unserved(unserved: Sequence[Unserved]) -> str:
-    nodes = [each.node for each in unserved]
-    return table([("Not served", nodes), ("Why", [_why_unserved(each) for each in unserved])])
+def _unserved(unserved: Sequence[Unserved], *, whole: bool) -> str:
+    rows = [(each.node, _why_unserved(each)) for each in unserved]
+    folded = not whole and len(rows) > _MOST_FAULTS
+    if folded:
+        nodes_by_reason = defaultdict(list)
+        for each in unserved:
+            nodes_by_reason[each.reason].append(each)
+        rows = [
+            (first_few([each.node for each in alike]), _why_all_unserved(alike))
+            for alike in nodes_by_reason.values()
+        ]
+    shown = table([("Not served", [row[0] for row in rows]), ("Why", [row[1] for row in rows])])
+    return shown + f"{len(unserved):,} are not served; {EVERY_ROW}.\n" * folded
 
 
 def _why_unserved(unserved: Unserved) -> str:
-    if unserved.reason == plan_pb2.UNSERVED_REASON_PAST_LIMIT:
-        return f"needs a limit of {_limit(unserved.least_limit)}"
-    return "unavailable" if unserved.reason == plan_pb2.UNSERVED_REASON_UNAVAILABLE else "no route"
+    return why_left_out(unserved) or f"needs a limit of {_limit(unserved.least_limit)}"
+
+
+def _why_all_unserved(alike: Sequence[Unserved]) -> str:
+    limits = (each.least_limit for each in alike)
+    loosest = max(limits, key=lambda limit: (limit.max_hops, limit.max_latency_ms))
+    return why_left_out(alike[0]) or f"a limit of {_limit(loosest)} would reach them"
 
 
 def _too_tight(point: SweepPoint) -> str:
-    return f"too tight for {counted(len(point.unserved), 'destination')}"
+    capped = any(each.reason == plan_pb2.UNSERVED_REASON_NO_CAPACITY for each in point.unserved)
+    destinations = counted(len(point.unserved), "destination")
+    if capped and not any(each.shortage_proven for each in point.unserved):
+        return f"no room was found for {destinations} under the caps"
+    return f"too tight for {destinations}" + " under the caps" * capped
 
 
 def _limit(limit: Limit) -> str:
@@ -165,18 +196,22 @@ def _cloud_fed(plan: Plan) -> int:
     return sum(not transfer.source for transfer in plan.transfers)
 
 
-def _costs(request: PlanRequest, response: PlanResponse | EvaluatePlanResponse) -> dict[str, str]:
-    plan, size = response.plan, request.data.size_bytes
-    total, cloud, edge = money_column([plan.total_cost, plan.cloud_cost, plan.edge_cost])
-    unit = f" {printable(plan.currency)}".rstrip()
+def _work(request: PlanRequest, plan: Plan) -> dict[str, str]:
+    size = request.data.size_bytes
     volume = f"{size / 1e9:.4g} GB" if size else "size unknown, priced as 1 GB"
     return {
-        "Data": ", ".join(filter(None, (printable(request.data.name), volume))),
+        "Data": ", ".join(filter(None, (request.data.name, volume))),
         "Limit": _limit(request.limit),
         "Transfers": f"{len(plan.transfers):,}, of which {_cloud_fed(plan):,} from the cloud",
-        "Cost": f"{total}{unit} (cloud {cloud}, edge {edge})",
-        "Saving": _saving(response),
+        **load_facts(request, plan),
     }
+
+
+def _costs(response: PlanResponse | EvaluatePlanResponse) -> dict[str, str]:
+    plan = response.plan
+    total, cloud, edge = money_column([plan.total_cost, plan.cloud_cost, plan.edge_cost])
+    unit = f" {plan.currency}".rstrip()
+    return {"Cost": f"{total}{unit} (cloud {cloud}, edge {edge})", "Saving": _saving(response)}
 
 
 def _saving(response: PlanResponse | EvaluatePlanResponse) -> str:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 _SIGNIFICANT_DIGITS = 4
 _MOST_DECIMALS = 12
 _WIDEST_COLUMN = 64
+_MOST_NAMED = 3
 _JOINERS = "\u200c\u200d"  # Part of ordinary Persian words, and of emoji.
 
 
@@ -39,6 +40,23 @@ def percent(share: float) -> str:
 
 def milliseconds(amount: float) -> str:
     return f"{amount:,.3f}".rstrip("0").removesuffix(".") + " ms"
+
+
+def duration(ms: float) -> str:
+    """Round a time to what a person would say."""
+    if ms < 1000:
+        return milliseconds(ms)
+    if ms < 120_000:
+        return f"{ms / 1000:.4g} s"
+    minutes, seconds = divmod(round(ms / 1000), 60)
+    hours, minutes = divmod(minutes, 60)
+    parts = {"h": hours, "min": minutes, "s": 0 if hours else seconds}
+    return " ".join(f"{count:,} {unit}" for unit, count in parts.items() if count)
+
+
+def first_few(names: Sequence[str]) -> str:
+    more = len(names) - _MOST_NAMED
+    return ", ".join(names[:_MOST_NAMED]) + (f" and {more:,} more" if more > 0 else "")
 
 
 def counted(count: int, noun: str) -> str:

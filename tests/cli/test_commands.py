@@ -210,3 +210,34 @@ def test_slow_libraries_load_only_when_needed(agent):
     assert loaded("plan", PAPER) == {"numba"}
     assert loaded("plan", PAPER, "--server", agent.address) == {"grpc"}
     assert loaded("import", EXAMPLES / "graphs/backbone.graphml") == set()
+
+
+SLOW_LINK = """
+topology:
+  nodes:
+    - {id: a, labels: {k8s.io/zone: east, old/tier: x, new/tier: y}}
+    - {id: b, labels: {k8s.io/zone: east}}
+  link_rules: [{same_label: k8s.io/zone, cost: 0, latency_ms: 1, bandwidth_mbps: 10}]
+pricing: {default_cloud_cost: 1}
+destinations: [b]
+holders: [a]
+"""
+
+
+def test_bandwidths_without_a_size_get_a_note_that_names_the_remedy(run):
+    assert "add --size" in run("plan", "-", "--output", "json", stdin=SLOW_LINK).err
+    _, out, err = run("plan", "-", "--size", "10MB", stdin=SLOW_LINK)
+    assert (err, "last at 8.001 s" in out) == ("", True)
+
+
+def test_a_label_to_group_by_may_be_short_but_must_be_clear(run):
+    assert run("plan", "-", "--group-by", "zone", stdin=SLOW_LINK).out.startswith("By zone")
+    for label, hint in ("zoen", "did you mean 'zone'?"), ("tier", "'new/tier', 'old/tier'"):
+        code, _, err = run("plan", "-", "--group-by", label, stdin=SLOW_LINK)
+        assert (code, hint in err) == (2, True)
+
+
+def test_a_plan_with_unknown_nodes_can_be_grouped(run, tmp_path):
+    plan = saved(tmp_path, "transfers: [{source: x, target: b}, {source: a, target: y}]")
+    code, out, _ = run("evaluate", "-", plan, "--group-by", "zone", stdin=SLOW_LINK)
+    assert (code, "'y'" in out) == (3, True)

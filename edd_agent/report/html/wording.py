@@ -1,13 +1,9 @@
 """Sizes, limits and reasons as the pages spell them. Everything here is plain text."""
 
 from edd_agent.model import network
+from edd_agent.report.facts import why_left_out
 from edd_agent.v1 import plan_pb2
 from edd_agent.v1.latency_pb2 import Limit
-
-_UNSERVED_BECAUSE = {
-    plan_pb2.UNSERVED_REASON_UNAVAILABLE: "unavailable",
-    plan_pb2.UNSERVED_REASON_UNREACHABLE: "no route",
-}
 
 
 def size(size_bytes: int) -> str:
@@ -20,4 +16,4 @@ def plain_limit(limit: Limit) -> network.Limit:
 
 
 def why_unserved(unserved: plan_pb2.Unserved) -> str:
-    return _UNSERVED_BECAUSE.get(unserved.reason) or f"needs {plain_limit(unserved.least_limit)}"
+    return why_left_out(unserved) or f"needs {plain_limit(unserved.least_limit)}"
