@@ -16,8 +16,7 @@ import threading
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from typing import NoReturn
 
-import psutil
-
+from edd_agent.resources import available_resources
 from edd_agent.solvers.kernel.dispatchers import Call, Kernel, handling_misses
 from edd_agent.solvers.kernel.fingerprint import Signature, code_size
 from edd_agent.solvers.kernel.loading import Exercise
@@ -25,7 +24,7 @@ from edd_agent.solvers.kernel.loading import Exercise
 # Plain Python is slow. After this much CPU time with no new find, the finds are compiled first.
 _PATIENCE_SECONDS = 0.3
 _MOST_PROCESSES = 4
-_BYTES_PER_PROCESS = 256 * 2**20
+_BYTES_PER_PROCESS = 160 * 2**20
 
 _found: list[tuple[Kernel, Signature]] = []  # The children inherit it.
 
@@ -81,8 +80,8 @@ def _compile(job: int) -> bool:
 
 
 def _processes() -> int:
-    cpus = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-    affordable: int = psutil.virtual_memory().available // _BYTES_PER_PROCESS
+    cpus, memory = available_resources()
+    affordable = memory // _BYTES_PER_PROCESS - 2  # The caller and this process need room too.
     return max(1, min(cpus, affordable, _MOST_PROCESSES))
 
 
