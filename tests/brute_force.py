@@ -2,12 +2,14 @@
 
 import itertools
 import math
+from collections import Counter
 from typing import NamedTuple
 
 import networkx as nx
 import pytest
 
 CLOUD = ""
+_NO_CAPACITY = 4
 
 
 class Arc(NamedTuple):
@@ -20,8 +22,8 @@ class Arc(NamedTuple):
     terms: tuple
 
 
-def optimum(request):
-    """The least cost of serving each destination that can be served. Good for about 12 nodes.
+def optimum(request, left_over=()):
+    """The least cost of serving each other destination that has a route. Good for about 12 nodes.
 
     Any plan is, for some destination, a path back to the rest of the plan. This tries them all.
     """
@@ -29,8 +31,8 @@ def optimum(request):
     into = {node.id: [] for node in request.topology.nodes}
     for arc in sorted(arcs, key=lambda arc: arc.cost):
         into[arc.target].append((arc, _delay(request, arc)))
-    wanted = sorted(destinations(request) - least_limits(request).keys())
-    best = math.inf
+    wanted = sorted(destinations(request) - least_limits(request).keys() - set(left_over))
+    best, places = math.inf, caps(request)
 
     def serve(arrivals, cost):
         nonlocal best
@@ -45,13 +47,33 @@ def optimum(request):
             length = to_go[first] + delay + arrivals.get(arc.source, 0)
             if arc.source in to_go or length > budget or cost + arc.cost >= best:
                 continue
-            if arc.source in arrivals:
+            places[arc.source] -= 1
+            if places[arc.source] >= 0 and arc.source in arrivals:
                 serve(arrivals | {node: length - to_go[node] for node in to_go}, cost + arc.cost)
-            else:
+            elif places[arc.source] >= 0:
                 extend(to_go | {arc.source: length}, arc.source, arrivals, cost + arc.cost)
+            places[arc.source] += 1
 
     serve(dict.fromkeys([CLOUD, *request.holders], 0), 0.0)
     return best
+
+
+def fewest_left_over(request):
+    wanted = sorted(destinations(request) - least_limits(request).keys())
+    choices = (
+        left for count in itertools.count() for left in itertools.combinations(wanted, count)
+    )
+    return len(next(left for left in choices if optimum(request, left) < math.inf))
+
+
+def caps(request):
+    default = _given(request.capacity, "default_max_fan_out", math.inf)
+    own = {node.id: _given(node, "max_fan_out", default) for node in request.topology.nodes}
+    return own | {CLOUD: math.inf}
+
+
+def left_over(response):
+    return [each.node for each in response.unserved if each.reason == _NO_CAPACITY]
 
 
 def least_limits(request):
@@ -85,7 +107,12 @@ def check_response(request, response):
         assert math.isclose(transfer.cost, arc.cost)
         assert _given(transfer, "arrival_ms") == (None if arrival is None else arrival / 1000)
     assert [each.wave for each in plan.transfers] == sorted(each.wave for each in plan.transfers)
-    unserved = least_limits(request)
+    unserved = least_limits(request) | dict.fromkeys(left_over(response))
+    assert not any(node in has for node in left_over(response))
+    fed, cap = Counter(each.source for each in plan.transfers if each.source), caps(request)
+    assert all(count <= cap[node] for node, count in fed.items())
+    assert response.max_fan_out == max(fed.values(), default=0)
+    _check_standbys(request, plan, arcs, {node: wave for node, (*_, wave) in has.items()})
     assert [each.node for each in response.unserved] == sorted(unserved)
     for node in destinations(request) - unserved.keys():
         assert has[node][0] <= _budget(request)
@@ -94,6 +121,21 @@ def check_response(request, response):
     assert plan.cloud_cost + plan.edge_cost == pytest.approx(plan.total_cost)
     assert 0 <= response.lower_bound <= plan.total_cost
     assert response.gap * plan.total_cost == pytest.approx(plan.total_cost - response.lower_bound)
+
+
+def _check_standbys(request, plan, arcs, first_wave):
+    """Each transfer has the cheapest that there are, in order."""
+    for transfer in plan.transfers if request.options.standbys else ():
+        prices = {}
+        for (source, target, _), arc in arcs.items():
+            ready = first_wave.get(source, math.inf) <= transfer.wave
+            if target == transfer.target and source != transfer.source and ready:
+                prices[source] = min(arc.cost, prices.get(source, math.inf))
+        cheapest = sorted(prices.values())[: request.options.standbys]
+        assert [each.cost for each in transfer.standbys] == pytest.approx(cheapest)
+        for each in transfer.standbys:
+            terms = _terms(each.link) if each.HasField("link") else ()
+            assert arcs[each.source, transfer.target, terms].cost == prices.pop(each.source)
 
 
 def destinations(request):
@@ -121,14 +163,20 @@ def allowed_arcs(request):
             latency = _given(node, "cloud_latency_ms", request.latency.default_cloud_latency_ms)
             arcs.append(arc(CLOUD, name, price, latency, node.cloud_bandwidth_mbps, ()))
     default_latency = _given(request.latency, "default_link_latency_ms")
-    for source, target, link in _directed_links(request.topology):
-        if source != target and not (nodes[source].no_relay or source in down or target in closed):
+    cap, default_upload = caps(request), _given(request.capacity, "default_upload_mbps", math.inf)
+    for source, target, link in directed_links(request.topology):
+        one, other = nodes[source], nodes[target]
+        mute = one.no_relay or not cap[source] or source in down
+        differ = any(one.labels.get(key) != other.labels.get(key) for key in request.data.varies_by)
+        if not (source == target or mute or differ or target in closed):
             terms = _terms(link, request.pricing.default_link_cost, default_latency)
-            arcs.append(arc(source, target, *terms[1:], terms))
+            upload = _given(one, "upload_mbps", default_upload)
+            rate = min(terms[3] or math.inf, upload / cap[source] if upload < math.inf else upload)
+            arcs.append(arc(source, target, *terms[1:3], rate, terms))
     return arcs
 
 
-def _directed_links(topology):
+def directed_links(topology):
     for link in topology.links:
         yield link.source, link.target, link
         if not link.one_way:

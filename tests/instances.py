@@ -3,6 +3,8 @@
 import random
 
 from edd_agent.v1.service_pb2 import PlanRequest
+from edd_agent.v1.topology_pb2 import LinkRule
+from tests.brute_force import directed_links
 
 _PRICES = [0, 1, 1, 2, 3, 5, 0.1, 0.2, 0.3, 0.085]
 _CLOUD_PRICES = [0, 2, 6, 10, 20, 20, 0.09, 7.5]
@@ -77,6 +79,53 @@ def random_request(seed, nodes=None, **options):
     if rng.random() < 0.2:
         request.destination_selector.match_labels.update(request.topology.nodes[0].labels)
     return request
+
+
+def random_fleet(seed, nodes=None, *, capped=True, **options):
+    """The same with rules, like nodes, variants and standbys, and if `capped` caps and uploads."""
+    request, rng = random_request(seed, nodes, **options), random.Random(-seed)
+    topology = request.topology
+    if rng.random() < 0.8:
+        del topology.links[rng.choice([0, 0, 1, 2]) :]
+        for _ in range(rng.randint(1, 3)):
+            topology.link_rules.add(**_rule(rng))
+    request.destinations.extend(node.id for node in topology.nodes if rng.random() < 0.6)
+    request.options.standbys = rng.choice([0, 0, 1, 3])
+    request.data.varies_by.extend(key for key in _LABELS if rng.random() < 0.1)
+    if capped and rng.random() < 0.7:
+        request.capacity.default_max_fan_out = rng.choice([1, 1, 2, 3])
+        if rng.random() < 0.3:
+            request.capacity.default_upload_mbps = rng.choice(_BANDWIDTHS)
+    for place, node in enumerate(topology.nodes):
+        node.no_cloud_access |= rng.random() < 0.15
+        if capped and rng.random() < 0.4:
+            node.max_fan_out = rng.choice([0, 1, 1, 2])
+            if rng.random() < 0.3:
+                node.upload_mbps = rng.choice(_BANDWIDTHS)
+        if place and rng.random() < 0.5:
+            name = node.id
+            node.CopyFrom(topology.nodes[rng.randrange(place)])
+            node.id = name
+            if rng.random() < 0.3:
+                node.cloud_cost = rng.choice(_CLOUD_PRICES)
+    if request.HasField("destination_selector"):
+        request.destination_selector.match_labels.clear()
+    return request
+
+
+def written_out(request):
+    """The same request with a listed link for each way that a rule gives."""
+    copy = PlanRequest()
+    copy.CopyFrom(request)
+    del copy.topology.link_rules[:]
+    for source, target, rule in directed_links(request.topology):
+        if isinstance(rule, LinkRule):
+            fields = ("cost", "latency_ms", "bandwidth_mbps")
+            terms = {field: getattr(rule, field) for field in fields if rule.HasField(field)}
+            copy.topology.links.add(
+                source=source, target=target, one_way=True, name=rule.name, **terms
+            )
+    return copy
 
 
 def shuffled(request, seed):

@@ -28,21 +28,43 @@ class Reason(enum.StrEnum):
     UNAVAILABLE = "UNAVAILABLE"
     UNREACHABLE = "UNREACHABLE"
     PAST_LIMIT = "PAST_LIMIT"
+    NO_CAPACITY = "NO_CAPACITY"
 
 
 class UnservedDestination(NamedTuple):
-    """A destination that no plan can serve. `least_limit` is set with `Reason.PAST_LIMIT`."""
+    """A destination that is left out. `least_limit` is set with `Reason.PAST_LIMIT`."""
 
     node: str
     reason: Reason
     least_limit: Limit | None = None
+
+    @property
+    def shortage_proven(self) -> bool:
+        """With `Reason.NO_CAPACITY`: no plan has a place for all. If false, none was found."""
+        return False
 
     def __str__(self) -> str:
         if self.reason is Reason.UNAVAILABLE:
             return f"{quoted(self.node)} is unavailable"
         if self.reason is Reason.UNREACHABLE:
             return f"{quoted(self.node)} has no route from the cloud or from a holder"
+        if self.reason is Reason.NO_CAPACITY:
+            return f"{quoted(self.node)} is left over by the senders' caps"
         return f"{quoted(self.node)} needs a limit of at least {self.least_limit}"
+
+
+class ProvenShortage(UnservedDestination):
+    """A class rather than a field, because callers may unpack the record's three fields."""
+
+    __slots__ = ()
+
+    @property
+    def shortage_proven(self) -> bool:
+        return True
+
+
+def left_over(node: str, *, proven: bool) -> UnservedDestination:
+    return (ProvenShortage if proven else UnservedDestination)(node, Reason.NO_CAPACITY)
 
 
 class EddError(Exception):
@@ -98,7 +120,15 @@ def summary(first: Sequence[object], total: int) -> str:
 
 
 def _explain(unserved: Sequence[UnservedDestination]) -> str:
-    message = f"no plan serves every destination: {summary(unserved, len(unserved))}"
+    certain = any(
+        each.reason is not Reason.NO_CAPACITY or each.shortage_proven for each in unserved
+    )
+    outcome = (
+        "no plan serves" if certain else "no plan was found, though one may exist, that serves"
+    )
+    message = f"{outcome} every destination: {summary(unserved, len(unserved))}"
+    if any(each.reason is Reason.NO_CAPACITY for each in unserved):
+        message += ". Raise max_fan_out or the limit, or set allow_partial"
     limits = [each.least_limit for each in unserved if each.least_limit]
     if len(limits) == len(unserved) > 1:
         message += f". A limit of {max(limits, key=lambda limit: limit.amount)} would serve all"

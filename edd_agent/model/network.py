@@ -1,13 +1,16 @@
-"""A validated request as arrays, with defaults filled in and rules and selectors expanded."""
+"""A validated request as arrays, with defaults filled in."""
 
 import math
 from dataclasses import dataclass
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from edd_agent.model.problem import Flags, Floats, Ints
+from edd_agent.model.blocks import Blocks
+from edd_agent.model.labels import Labelling
+from edd_agent.model.problem import NONE, Flags, Floats, Ints
 
 Texts = NDArray[np.object_]
 
@@ -48,18 +51,20 @@ class Terms(NamedTuple):
 
 
 class Links(NamedTuple):
-    """The listed links in the request's order, self-loops included, then those made by rules."""
+    """The listed links in the request's order, self-loops included."""
 
     source: Ints
     target: Ints
     one_way: Flags
-    name: Texts
-    terms: Terms
 
 
 @dataclass(frozen=True)
 class Network:
-    """Nodes are numbered in the request's order. Every price that a plan could pay is known."""
+    """Nodes are numbered in the request's order. Every price that a plan could pay is known.
+
+    A link's number is its place in `terms` and `link_names`: the listed links, then the rules.
+    `max_fan_out` is infinite without a cap, and `upload_mbps` is NaN if it is unknown.
+    """
 
     ids: list[str]
     numbers: dict[str, int]
@@ -69,7 +74,14 @@ class Network:
     holder: Flags
     unavailable: Flags
     destination: Flags
+    max_fan_out: Floats
+    upload_mbps: Floats
     links: Links
+    terms: Terms
+    link_names: Texts
+    labelling: Labelling
+    blocks: Blocks
+    variant: Ints
     size_bytes: int
     currency: str
 
@@ -85,10 +97,27 @@ class Network:
     def can_receive(self) -> Flags:
         return ~(self.holder | self.unavailable)
 
+    @property
+    def cloud_feeds(self) -> Flags:
+        return self.can_receive & ~self.no_cloud_access
+
+    @property
+    def place_mbps(self) -> Floats:
+        """What each node can send to each of the nodes that it feeds, or NaN."""
+        return self.upload_mbps / np.maximum(self.max_fan_out, 1)
+
+    def numbers_of(self, names: Texts) -> Ints:
+        """Return each name's node, or NONE."""
+        return np.fromiter(
+            map(self.numbers.get, names.tolist(), repeat(NONE)), np.int64, len(names)
+        )
+
     def usable_directions(self) -> tuple[Flags, Flags]:
-        """Tell which links a plan could use from source to target, and which the other way."""
+        """Tell which listed links a plan could use from source to target, and which backwards."""
         source, target = self.links.source, self.links.target
         sends, receives, apart = self.can_send, self.can_receive, source != target
+        if self.labelling.varies_by:
+            apart &= self.variant[source] == self.variant[target]
         forward = sends[source] & receives[target] & apart
         return forward, sends[target] & receives[source] & apart & ~self.links.one_way
 
@@ -98,11 +127,17 @@ class Network:
         sending = np.fmax(8.0 * self.size_bytes / terms.bandwidth_mbps, 0.0)
         return np.rint(terms.latency_ms * 1000 + sending)
 
-    def preferences(self, links: Ints) -> list[Floats]:
+    def link_microseconds(self, links: Ints, senders: Ints) -> Floats:
+        """The same for these links, at no more than their senders' rates."""
+        cost, latency_ms, bandwidth_mbps = (column[links] for column in self.terms)
+        rate = np.fmin(bandwidth_mbps, self.place_mbps[senders])
+        return self.microseconds(Terms(cost, latency_ms, rate))
+
+    def preferences(self, links: Ints, senders: Ints) -> list[Floats]:
         """Return the keys that rank parallel links, the weightiest first: cheap, then fast."""
-        terms = Terms(*(column[links] for column in self.links.terms))
-        names = self.links.name[links].tolist()
+        terms = Terms(*(column[links] for column in self.terms))
+        names = self.link_names[links].tolist()
         rank = {name: place for place, name in enumerate(sorted(set(names)))}
         by_name = np.array([rank[name] for name in names], np.float64)
-        speed = [self.microseconds(terms), terms.latency_ms, -terms.bandwidth_mbps]
+        speed = [self.link_microseconds(links, senders), terms.latency_ms, -terms.bandwidth_mbps]
         return [terms.cost, *speed, by_name]

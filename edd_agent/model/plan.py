@@ -3,6 +3,8 @@
 import enum
 from typing import NamedTuple
 
+import numpy as np
+
 from edd_agent.model.network import Texts
 from edd_agent.model.problem import Floats, Ints
 
@@ -12,12 +14,23 @@ CLOUD = ""
 class Draft(NamedTuple):
     """Transfers by node id, in the order in which they start.
 
-    `link` is a place in `Network.links`: `NONE` from the cloud, or if there is no such link.
+    `link` is a place in `Network.terms`: `NONE` from the cloud, or if there is no such link.
     """
 
     source: Texts
     target: Texts
     link: Ints
+
+
+class Standbys(NamedTuple):
+    """Other sources for the transfers at these places, in the order of the places."""
+
+    place: Ints
+    source: Texts
+    link: Ints
+
+
+NO_STANDBYS = Standbys(np.zeros(0, np.int64), np.zeros(0, object), np.zeros(0, np.int64))
 
 
 class Plan(NamedTuple):
@@ -31,6 +44,9 @@ class Plan(NamedTuple):
     total_cost: float
     cloud_cost: float
     edge_cost: float
+    max_fan_out: int
+    standbys: Standbys
+    standby_cost: Floats
 
 
 class Rule(enum.Enum):
@@ -45,6 +61,9 @@ class Rule(enum.Enum):
     DUPLICATE_DELIVERY = enum.auto()
     NOT_SERVED = enum.auto()
     PAST_LIMIT = enum.auto()
+    OVER_FAN_OUT = enum.auto()
+    DIFFERENT_DATA = enum.auto()
+    INVALID_STANDBY = enum.auto()
 
 
 class Violation(NamedTuple):

@@ -86,3 +86,9 @@ def group_starts(groups: Ints, count: int) -> Ints:
     starts = np.zeros(count + 1, np.int64)
     np.cumsum(np.bincount(groups, minlength=count), out=starts[1:])
     return starts
+
+
+def runs(firsts: Ints, counts: Ints) -> tuple[Ints, Ints]:
+    """List each index `counts[index]` times, beside numbers that run up from `firsts[index]`."""
+    index = np.repeat(np.arange(len(counts)), counts)
+    return index, np.arange(len(index)) - (np.cumsum(counts) - counts - firsts)[index]

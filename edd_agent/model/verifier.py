@@ -6,15 +6,15 @@ that builds their problem, so that a mistake made there cannot be repeated here.
 
 import math
 from collections.abc import Iterator
-from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
 
 from edd_agent.model.errors import quoted
 from edd_agent.model.network import Limit, Network, Terms
-from edd_agent.model.plan import CLOUD, Draft, Plan, Rule, Verdict, Violation
+from edd_agent.model.plan import CLOUD, NO_STANDBYS, Draft, Plan, Rule, Standbys, Verdict, Violation
 from edd_agent.model.problem import NONE, Flags, Floats, Ints
+from edd_agent.model.rule_check import rules_between, same_data
 
 _COMPLAINTS = {
     Rule.UNKNOWN_NODE: "{node} is not in the topology",
@@ -24,6 +24,7 @@ _COMPLAINTS = {
     Rule.NO_RELAY: "{node} may not send",
     Rule.SOURCE_WITHOUT_DATA: "{node} sends before it has the data",
     Rule.DUPLICATE_DELIVERY: "{node} already has the data",
+    Rule.DIFFERENT_DATA: "{node} needs other bytes than {source} has: see data.varies_by",
 }
 
 # A transfer's place in the draft, the rule that it breaks, and the id of the node concerned.
@@ -47,28 +48,32 @@ class _Deliveries(NamedTuple):
     wave: Ints
 
 
-def verify(network: Network, limit: Limit, draft: Draft, excused: Flags) -> Verdict:
+def verify(
+    network: Network, limit: Limit, draft: Draft, excused: Flags, standbys: Standbys = NO_STANDBYS
+) -> Verdict:
     """Carry out the draft in order, and list the rules that it breaks.
 
-    A transfer that breaks one delivers nothing and costs nothing, unless it is merely late.
-    The `excused` destinations may be left out.
+    A transfer that breaks one delivers nothing and costs nothing, unless it is merely late, past
+    its sender's cap or wrong in a standby. The `excused` destinations may be left out.
     """
     ends = _number_ends(network, draft)
     breaches = list(_forbidden(network, draft, ends))
     terms = _terms_used(network, draft, ends)
-    made = _carry_out(network, draft, _durations(terms, network.size_bytes), breaches)
+    made = _carry_out(network, draft, _durations(network, terms, ends), breaches)
+    fan_out = np.bincount(ends.source[made.place] + 1, minlength=len(network.ids) + 1)[1:]
+    plan = _priced(draft, ends, terms.cost * network.gigabytes, made, int(fan_out.max()))
     violations = [_explain(breach, draft) for breach in breaches]
     violations += _late(network, limit, ends, made)
+    violations += _over_cap(network, ends, made, fan_out)
+    if len(standbys.place):
+        plan = _with_standbys(network, draft, plan, made, standbys, violations)
     violations.sort(key=lambda violation: violation.transfer or 0)
     violations += _left_out(network, ends.target[made.place], excused)
-    return Verdict(_priced(draft, ends, terms.cost * network.gigabytes, made), violations)
+    return Verdict(plan, violations)
 
 
 def _number_ends(network: Network, draft: Draft) -> _Ends:
-    source, target = (
-        np.fromiter(map(network.numbers.get, names, repeat(NONE)), np.int64, len(names))
-        for names in (draft.source.tolist(), draft.target.tolist())
-    )
+    source, target = network.numbers_of(draft.source), network.numbers_of(draft.target)
     return _Ends(source, target, draft.source == CLOUD)
 
 
@@ -76,12 +81,15 @@ def _forbidden(network: Network, draft: Draft, ends: _Ends) -> Iterator[_Breach]
     """Find the transfers that could not be made at any time."""
     source, target, from_cloud = ends
     has_source, has_target = source != NONE, target != NONE
+    between = has_source & has_target
+    alike = same_data(network.labelling, source, target)
     for rule, names, broken in (
         (Rule.UNKNOWN_NODE, draft.source, ~has_source & ~from_cloud),
         (Rule.UNKNOWN_NODE, draft.target, ~has_target),
         (Rule.UNAVAILABLE_NODE, draft.source, has_source & network.unavailable[source]),
         (Rule.UNAVAILABLE_NODE, draft.target, has_target & network.unavailable[target]),
-        (Rule.NO_LINK, draft.target, has_source & has_target & ~_linked(network, draft, ends)),
+        (Rule.NO_LINK, draft.target, between & alike & ~_linked(network, draft, ends)),
+        (Rule.DIFFERENT_DATA, draft.target, between & ~alike),
         (
             Rule.NO_CLOUD_ACCESS,
             draft.target,
@@ -95,28 +103,41 @@ def _forbidden(network: Network, draft: Draft, ends: _Ends) -> Iterator[_Breach]
 
 def _linked(network: Network, draft: Draft, ends: _Ends) -> Flags:
     """Tell whether each transfer's link leads from its source to its target."""
-    linked: Flags = draft.link != NONE
+    listed = len(network.links.source)
+    linked = (draft.link != NONE) & (draft.link < listed)
     link, source, target = draft.link[linked], ends.source[linked], ends.target[linked]
     start, end = network.links.source[link], network.links.target[link]
     along = (start == source) & (end == target)
     against = (start == target) & (end == source) & ~network.links.one_way[link]
-    linked[linked.nonzero()] = (along | against) & (start != end)
-    return linked
+    linked[linked.nonzero()] = along | against
+    if len(by_rule := np.flatnonzero(draft.link >= listed)):
+        source, target = ends.source[by_rule], ends.target[by_rule]
+        first = rules_between(network.labelling, source, target) == draft.link[by_rule] - listed
+        linked[by_rule] = first & ~np.isin(_pair(source, target), _pair(*network.links[:2]))
+    joined: Flags = linked & (ends.source != ends.target)
+    return joined
+
+
+def _pair(one: Ints, other: Ints) -> Ints:
+    key: Ints = np.minimum(one, other) * 2**32 + np.maximum(one, other)
+    return key
 
 
 def _terms_used(network: Network, draft: Draft, ends: _Ends) -> Terms:
     by_link = ~ends.from_cloud & (draft.link != NONE)
     link = draft.link[by_link]
     used = Terms(*(column[ends.target] for column in network.cloud))
-    for column, offered in zip(used, network.links.terms, strict=True):
+    for column, offered in zip(used, network.terms, strict=True):
         column[by_link] = offered[link]
     return used
 
 
-def _durations(terms: Terms, size_bytes: int) -> Floats:
+def _durations(network: Network, terms: Terms, ends: _Ends) -> Floats:
     """Return whole microseconds. An unknown latency stays NaN."""
-    known = ~np.isnan(terms.bandwidth_mbps)
-    sending = np.where(known, 8.0 * size_bytes / terms.bandwidth_mbps, 0.0)
+    share = network.upload_mbps[ends.source] / np.maximum(network.max_fan_out[ends.source], 1)
+    rate = np.fmin(terms.bandwidth_mbps, np.where(ends.from_cloud, np.nan, share))
+    with np.errstate(divide="ignore", invalid="ignore"):  # A node that may not send has no rate.
+        sending = np.where(np.isnan(rate), 0.0, 8.0 * network.size_bytes / rate)
     return np.rint(terms.latency_ms * 1000 + sending)
 
 
@@ -166,6 +187,60 @@ def _late(network: Network, limit: Limit, ends: _Ends, made: _Deliveries) -> Ite
         yield Violation(Rule.PAST_LIMIT, node, int(made.place[row]), message)
 
 
+def _over_cap(
+    network: Network, ends: _Ends, made: _Deliveries, fan_out: Ints
+) -> Iterator[Violation]:
+    """Blame each sender once, at its first transfer past the cap."""
+    over = np.flatnonzero(fan_out > network.max_fan_out)
+    if not len(over):
+        return
+    places = made.place[np.lexsort((made.place, ends.source[made.place]))]
+    firsts = np.searchsorted(ends.source[places], over)
+    for node, first in zip(over.tolist(), firsts.tolist(), strict=True):
+        name, cap = network.ids[node], int(network.max_fan_out[node])
+        message = f"{quoted(name)} feeds {fan_out[node]:,} nodes, past its max_fan_out of {cap:,}"
+        yield Violation(Rule.OVER_FAN_OUT, name, int(places[first + cap]), message)
+
+
+def _with_standbys(
+    network: Network,
+    draft: Draft,
+    plan: Plan,
+    made: _Deliveries,
+    standbys: Standbys,
+    violations: list[Violation],
+) -> Plan:
+    """Add the sound standbys of the transfers that can be made, and a violation for each other."""
+    row_of = np.full(len(draft.link), NONE)
+    row_of[made.place] = np.arange(len(made.place))
+    place, source, link = (column[row_of[standbys.place] != NONE] for column in standbys)
+    spare, row = Draft(source, draft.target[place], link), row_of[place]
+    ends = _number_ends(network, spare)
+    wave = np.where(network.holder, -1, len(draft.link))
+    wave[network.numbers_of(plan.transfers.target)] = made.wave
+    early = ends.from_cloud | (wave[ends.source] < made.wave[row])
+    causes = dict.fromkeys(
+        np.flatnonzero(~early).tolist(), "it does not have the data a wave earlier"
+    )
+    fresh = np.zeros(len(place), np.bool_)
+    fresh[np.unique(place * 2**32 + ends.source + ~ends.from_cloud, return_index=True)[1]] = True
+    repeats = np.flatnonzero(~fresh | (source == draft.source[place]))
+    causes |= dict.fromkeys(repeats.tolist(), "it is named twice for this transfer")
+    causes |= {each[0]: _explain(each, spare).message for each in _forbidden(network, spare, ends)}
+    for index, cause in sorted(causes.items()):
+        who = quoted(source[index]) if source[index] else "the cloud"
+        message = f"{who} is no standby for {quoted(spare.target[index])}: {cause}"
+        violations.append(
+            Violation(Rule.INVALID_STANDBY, spare.target[index], int(place[index]), message)
+        )
+    sound = np.delete(np.arange(len(place)), list(causes))
+    sound = sound[np.argsort(row[sound], kind="stable")]
+    cost = _terms_used(network, spare, ends).cost[sound] * network.gigabytes
+    return plan._replace(
+        standbys=Standbys(row[sound], source[sound], link[sound]), standby_cost=cost
+    )
+
+
 def _left_out(network: Network, served: Ints, excused: Flags) -> Iterator[Violation]:
     missing = network.destination & ~network.holder & ~excused
     missing[served] = False
@@ -173,7 +248,7 @@ def _left_out(network: Network, served: Ints, excused: Flags) -> Iterator[Violat
         yield Violation(Rule.NOT_SERVED, node, None, f"{quoted(node)} never gets the data")
 
 
-def _priced(draft: Draft, ends: _Ends, costs: Floats, made: _Deliveries) -> Plan:
+def _priced(draft: Draft, ends: _Ends, costs: Floats, made: _Deliveries, fan_out: int) -> Plan:
     cost, from_cloud = costs[made.place], ends.from_cloud[made.place]
     # `fsum` gives the same sum in any order.
     return Plan(
@@ -185,4 +260,7 @@ def _priced(draft: Draft, ends: _Ends, costs: Floats, made: _Deliveries) -> Plan
         total_cost=math.fsum(cost.tolist()),
         cloud_cost=math.fsum(cost[from_cloud].tolist()),
         edge_cost=math.fsum(cost[~from_cloud].tolist()),
+        max_fan_out=fan_out,
+        standbys=NO_STANDBYS,
+        standby_cost=cost[:0],
     )

@@ -4,39 +4,72 @@ import math
 
 import numpy as np
 
-from edd_agent.model.errors import InvalidPlanError, UnservedDestination, summary
-from edd_agent.model.network import Limit, Network
-from edd_agent.model.problem import Flags
+from edd_agent.model.errors import InvalidPlanError, Reason, UnservedDestination, summary
+from edd_agent.model.fleet import Tree
+from edd_agent.model.network import Network
+from edd_agent.model.plan import NO_STANDBYS, Draft, Plan
+from edd_agent.model.problem import Flags, Ints
 from edd_agent.model.verifier import verify
-from edd_agent.planning.progress import Progress
+from edd_agent.planning.placement import Placement
+from edd_agent.planning.progress import Method, Progress
+from edd_agent.planning.request.task import Task
 from edd_agent.planning.responses import stop_message, unserved_messages, write_plan
-from edd_agent.planning.transfer_graph import TransferGraph
+from edd_agent.planning.searches import Carried
+from edd_agent.solvers.fleet.spreading import spread
+from edd_agent.solvers.fleet.standbys import find_standbys
 from edd_agent.v1 import plan_pb2
 from edd_agent.v1.service_pb2 import PlanResponse
 
 
 class Goal:
-    """Serve every destination but the `unserved` ones within `limit`."""
+    """Serve every destination but the `unserved` ones and those that the placement left over.
+
+    No response is dearer than an earlier one, or than the last of the `tighter` limit's goal.
+    """
 
     def __init__(
-        self, routes: TransferGraph, limit: Limit, unserved: list[UnservedDestination]
+        self,
+        task: Task,
+        placement: Placement,
+        unserved: list[UnservedDestination],
+        tighter: "Goal | None" = None,
     ) -> None:
-        self._routes = routes
-        self._limit = limit
-        self._unserved = unserved
-        self._excused = excused_nodes(routes.network, unserved)
-        self.problem = routes.problem(limit, self._excused)
+        self._task, self.graph, self.limit = task, placement.graph, placement.limit
+        self.fleet = placement.search.fleet
+        self._unserved = sorted(unserved + placement.left_over)
+        self._cheapest: Plan | None = tighter._cheapest if tighter else None
+        self._arcs: Ints | None = None
+
+    def carried(self) -> Carried | None:
+        """Return the last response's plan, for a looser limit to start from."""
+        return Carried(self._cheapest.transfers, self._arcs) if self._cheapest else None
+
+    def finished(self, progress: Progress) -> Tree:
+        """Spread the load. Without rules, the paper's algorithms are left as they are."""
+        searched = progress.optimal or len(progress.stages) > 1
+        auto = self._task.settings.method is Method.AUTO
+        if (auto and searched) or len(self._task.network.blocks.rule):
+            return spread(self.fleet, progress.tree)
+        return progress.tree
 
     def response(self, progress: Progress) -> PlanResponse:
         """Verify and price a solver's plan. Every plan leaves through here."""
-        network = self._routes.network
-        draft = self._routes.draft(progress.arcs)
-        plan, violations = verify(network, self._limit, draft, self._excused)
-        if violations:
-            raise InvalidPlanError(f"a plan was refused: {summary(violations, len(violations))}")
+        network, previous = self._task.network, self._task.previous
+        plan = self._verified(self.finished(progress) if previous is None else progress.tree)
+        self._arcs = progress.arcs
         total, claimed = plan.total_cost, progress.cost * network.gigabytes
-        if not math.isclose(total, claimed, rel_tol=1e-6):
+        if total > claimed * (1 + 1e-6):
             raise InvalidPlanError(f"a plan said to cost {claimed} costs {total}")
+        proven = (progress.cost if progress.optimal else progress.lower_bound) * network.gigabytes
+        if total < proven * (1 - 1e-6):
+            raise InvalidPlanError(
+                f"no plan was said to cost less than {proven}, but one costs {total}"
+            )
+        # Two plans of one price can differ in the last digit of their sums, and a link can be
+        # cheaper than the hub that stood for it.
+        if self._cheapest and self._cheapest.total_cost < total:
+            plan, total = self._cheapest, self._cheapest.total_cost
+        self._cheapest, unserved = plan, self._left_out_of(plan)
 
         # The solvers add the same prices in another order, so their last digit may differ.
         def as_cost(price: float) -> float:
@@ -52,8 +85,10 @@ class Goal:
             else plan_pb2.PLAN_STATUS_FEASIBLE,
             lower_bound=bound,
             gap=(total - bound) / total if total else 0.0,
-            direct_cost=direct_cost(network, self._excused),
-            unserved=unserved_messages(self._unserved),
+            direct_cost=direct_cost(network, excused_nodes(network, unserved)),
+            unserved=unserved_messages(unserved),
+            max_fan_out=plan.max_fan_out,
+            changed_transfers=None if previous is None else _changes(previous, plan.transfers),
         )
         write_plan(response.plan, plan, network)
         for report in progress.stages:
@@ -62,6 +97,31 @@ class Goal:
             stage.stop_reason = stop_message(report.stop)
             stage.time.FromNanoseconds(round(report.seconds * 1e9))
         return response
+
+    def _verified(self, tree: Tree) -> Plan:
+        network, standbys = self._task.network, NO_STANDBYS
+        draft, targets = self.graph.draft(tree, self.limit)
+        if self._task.standbys:
+            sources = find_standbys(self.fleet, tree, self._task.standbys)
+            standbys = self.graph.standbys(targets, sources[targets, 1:])
+        excused = excused_nodes(network, self._unserved)
+        plan, violations = verify(network, self.limit, draft, excused, standbys)
+        if violations:
+            raise InvalidPlanError(f"a plan was refused: {summary(violations, len(violations))}")
+        return plan
+
+    def _left_out_of(self, plan: Plan) -> list[UnservedDestination]:
+        """A destination that was left over may since have found a place, as a relay."""
+        if all(each.reason is not Reason.NO_CAPACITY for each in self._unserved):
+            return self._unserved
+        served = set(plan.transfers.target.tolist())
+        return [each for each in self._unserved if each.node not in served]
+
+
+def _changes(previous: Draft, transfers: Draft) -> int:
+    before = set(zip(previous.source.tolist(), previous.target.tolist(), strict=True))
+    now = zip(transfers.source.tolist(), transfers.target.tolist(), strict=True)
+    return len(transfers.link) - sum(map(before.__contains__, now))
 
 
 def excused_nodes(network: Network, unserved: list[UnservedDestination]) -> Flags:

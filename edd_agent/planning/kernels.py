@@ -1,9 +1,13 @@
 """Load the kernels that a task needs, and tell a person who waits for them how far they are."""
 
+import math
 import sys
 import time
 
 from edd_agent.planning.request.task import Task
+from edd_agent.solvers.editing.exercise import editing_kernels
+from edd_agent.solvers.fleet.exercise import spreading_kernels, standby_kernels
+from edd_agent.solvers.kernel.loading import Exercise
 from edd_agent.solvers.warm_up import ALL_KERNELS, basic_kernels, warm_up
 
 _SECONDS_BETWEEN_LINES = 2.0
@@ -11,10 +15,18 @@ _SECONDS_BETWEEN_LINES = 2.0
 
 def load_kernels(task: Task | None = None) -> None:
     """With no task, load them all, as a worker does."""
-    everything = task is None or task.settings.refine_seconds > 0
-    groups = ALL_KERNELS if everything else [basic_kernels]
+    groups = ALL_KERNELS if task is None or task.settings.refine_seconds > 0 else _needed_by(task)
     lines = ProgressLines()
     warm_up(lines.announce, groups=groups, on_progress=lines.advance)
+
+
+def _needed_by(task: Task) -> list[Exercise]:
+    groups: list[Exercise] = [basic_kernels, spreading_kernels]
+    if task.standbys:
+        groups.append(standby_kernels)
+    if task.previous is not None or (task.network.max_fan_out < math.inf).any():
+        groups.append(editing_kernels)
+    return groups
 
 
 class ProgressLines:

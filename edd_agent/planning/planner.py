@@ -1,5 +1,6 @@
 """The one planning path, which the library, the command line and the server share."""
 
+import importlib
 import math
 import threading
 import time
@@ -7,12 +8,14 @@ from collections import deque
 from collections.abc import Iterator
 from typing import Self
 
-from edd_agent.model.errors import NoPlanError, UnservedDestination
+from edd_agent.model.errors import NoPlanError
 from edd_agent.model.network import Network
 from edd_agent.planning.evaluation import evaluate
 from edd_agent.planning.goal import Goal
 from edd_agent.planning.kernels import load_kernels
+from edd_agent.planning.placement import find_places
 from edd_agent.planning.progress import Control, Progress, give_up_if_abandoned
+from edd_agent.planning.replan import held_steady
 from edd_agent.planning.request.faults import within
 from edd_agent.planning.request.limits import DEFAULT_LIMITS, RequestLimits, check_count
 from edd_agent.planning.request.task import Task, read_task
@@ -76,6 +79,7 @@ class Planner:
     def start(self) -> None:
         """Load the kernels and start the workers now, rather than during the first call."""
         load_kernels()
+        importlib.import_module("edd_agent.solvers.capped.fast_path")  # With OR-Tools.
         self._pool.start()
 
     def close(self) -> None:
@@ -123,8 +127,8 @@ class Planner:
         check_count("plan.transfers", transfers, self.limits.max_nodes, "transfers")
         with within("request"):
             task = read_task(request.request, self.limits)
-            unserved = _find_routes(task)[1] if task.allow_partial else []
-        return evaluate(task, request.plan, unserved)
+            graph = self._graph(task) if task.allow_partial else None
+        return evaluate(task, request.plan, graph, self._pool)
 
     def sweep_limits(
         self,
@@ -142,15 +146,16 @@ class Planner:
             task = read_task(request.request, self.limits, timed=timed)
         load_kernels(task)
         give_up_if_abandoned(stop)
-        routes = TransferGraph(task.network, timed=timed)
+        with within("request"):
+            graph = TransferGraph(task.network, self.limits.max_links, timed=timed)
         for place, limit in enumerate(limits):
-            routes.check(limit, f"limits[{place}]")
+            graph.check(limit, f"limits[{place}]")
         if not limits:
-            routes.check(task.limit, "request.limit")
-            limits = default_limits(routes, task.limit)
+            graph.check(task.limit, "request.limit")
+            limits = default_limits(graph, task.limit)
         limits = sorted(set(limits), key=lambda limit: limit.amount)
         control = _control(deadline, stop, task.network, plans=1 + _COPY_SHARE * len(limits))
-        return sweep(task, routes, limits, control, self._pool)
+        return sweep(task, graph, limits, control, self._pool)
 
     def _begin(
         self, request: PlanRequest, timeout: float | None, stop: threading.Event | None
@@ -158,13 +163,28 @@ class Planner:
         deadline = _deadline(timeout)
         task = read_task(request, self.limits)
         give_up_if_abandoned(stop)
-        routes, unserved = _find_routes(task)
+        graph = self._graph(task)
+        unserved = graph.unserved(task.limit)
         give_up_if_abandoned(stop)
         if unserved and not task.allow_partial:
             raise NoPlanError(unserved)
-        goal = Goal(routes, task.limit, unserved)
-        control = _control(deadline, stop, task.network, plans=1)
-        return goal, run_stages(goal.problem, task.settings, control, self._pool)
+        control = _control(
+            deadline, stop, task.network, plans=1 + task.standbys + bool(task.previous)
+        )
+        placement = find_places(
+            graph, task.limit, task.settings, control, self._pool, task.previous
+        )
+        if placement.left_over and not task.allow_partial:
+            raise NoPlanError(placement.left_over)
+        goal = Goal(task, placement, unserved)
+        run = run_stages(placement.search, task.settings, control, self._pool)
+        return goal, run if task.previous is None else held_steady(run, task, goal, control)
+
+    def _graph(self, task: Task) -> TransferGraph:
+        load_kernels(task)
+        graph = TransferGraph(task.network, self.limits.max_links, timed=task.limit.timed)
+        graph.check(task.limit, "limit")
+        return graph
 
 
 def plan(request: PlanRequest, *, timeout: float | None = None) -> PlanResponse:
@@ -173,21 +193,17 @@ def plan(request: PlanRequest, *, timeout: float | None = None) -> PlanResponse:
         return planner.plan(request, timeout=timeout)
 
 
-def _find_routes(task: Task) -> tuple[TransferGraph, list[UnservedDestination]]:
-    load_kernels(task)
-    routes = TransferGraph(task.network, timed=task.limit.timed)
-    routes.check(task.limit, "limit")
-    return routes, routes.unserved(task.limit)
-
-
 def _improvements(goal: Goal, run: Iterator[Progress]) -> Iterator[PlanResponse]:
-    least, held_back = math.inf, None
+    claimed = least = math.inf
+    held_back = None
     for progress in run:
         held_back = progress
         # A smaller gain is rounding, and might not show in the verified cost.
-        if progress.cost < least * (1 - 1e-12):
-            least, held_back = progress.cost, None
-            yield goal.response(progress)
+        if progress.cost < claimed * (1 - 1e-12):
+            claimed, response = progress.cost, goal.response(progress)
+            if response.plan.total_cost < least:
+                least, held_back = response.plan.total_cost, None
+                yield response
     if held_back is not None:
         yield goal.response(held_back)
 

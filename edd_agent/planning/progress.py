@@ -6,6 +6,7 @@ import threading
 import time
 from dataclasses import dataclass, field
 
+from edd_agent.model.fleet import Tree
 from edd_agent.model.problem import Ints
 
 
@@ -89,10 +90,11 @@ class StageReport:
 
 @dataclass(frozen=True)
 class Progress:
-    """The best plan so far, as arcs of the problem in no particular order."""
+    """The best plan so far. Without caps, `arcs` is the same plan in the solvers' plain problem."""
 
-    arcs: Ints
+    tree: Tree
     cost: float
     lower_bound: float
     optimal: bool
     stages: tuple[StageReport, ...]
+    arcs: Ints | None = None

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from edd_agent.model.errors import UnservedDestination
 from edd_agent.model.network import Limit, Network
 from edd_agent.model.plan import Plan
-from edd_agent.model.problem import NONE
+from edd_agent.model.problem import NONE, Ints
 from edd_agent.planning.progress import Stop
 from edd_agent.v1 import latency_pb2, plan_pb2
 
@@ -24,11 +24,12 @@ def stop_message(stop: Stop) -> plan_pb2.StopReason.ValueType:
 def unserved_messages(unserved: Iterable[UnservedDestination]) -> list[plan_pb2.Unserved]:
     return [
         plan_pb2.Unserved(
-            node=node,
-            reason=plan_pb2.UnservedReason.Value(f"UNSERVED_REASON_{reason.name}"),
-            least_limit=None if least_limit is None else limit_message(least_limit),
+            node=each.node,
+            reason=plan_pb2.UnservedReason.Value(f"UNSERVED_REASON_{each.reason.name}"),
+            least_limit=None if each.least_limit is None else limit_message(each.least_limit),
+            shortage_proven=each.shortage_proven,
         )
-        for node, reason, least_limit in unserved
+        for each in unserved
     ]
 
 
@@ -40,8 +41,7 @@ def write_plan(message: plan_pb2.Plan, plan: Plan, network: Network) -> None:
     message.edge_cost = plan.edge_cost
     message.currency = network.currency
     sources, targets, links = plan.transfers
-    used = links[links != NONE]
-    offers = _rows(*(column[used] for column in (network.links.name, *network.links.terms)))
+    offers = _offers(network, links)
     rows = _rows(sources, targets, plan.cost, plan.hops, plan.arrival_ms, plan.wave)
     add = message.transfers.add
     # NaN, which stands for unknown, is the one number that differs from itself.
@@ -56,15 +56,31 @@ def write_plan(message: plan_pb2.Plan, plan: Plan, network: Network) -> None:
         transfer.source = source
         transfer.hops = hops
         transfer.wave = wave
-        name, price, latency_ms, bandwidth_mbps = next(offers)
-        link = transfer.link
-        link.cost = price
-        if name:
-            link.name = name
-        if latency_ms == latency_ms:
-            link.latency_ms = latency_ms
-        if bandwidth_mbps == bandwidth_mbps:
-            link.bandwidth_mbps = bandwidth_mbps
+        _write_terms(transfer.link, *next(offers))
+    offers, transfers = _offers(network, plan.standbys.link), message.transfers
+    for place, source, cost in _rows(plan.standbys.place, plan.standbys.source, plan.standby_cost):
+        standby = transfers[place].standbys.add()
+        standby.cost = cost
+        if source:
+            standby.source = source
+            _write_terms(standby.link, *next(offers))
+
+
+def _offers(network: Network, links: Ints) -> Iterator[tuple[Any, ...]]:
+    used = links[links != NONE]
+    return _rows(*(column[used] for column in (network.link_names, *network.terms)))
+
+
+def _write_terms(
+    link: plan_pb2.LinkTerms, name: str, price: float, latency_ms: float, bandwidth_mbps: float
+) -> None:
+    link.cost = price
+    if name:
+        link.name = name
+    if latency_ms == latency_ms:
+        link.latency_ms = latency_ms
+    if bandwidth_mbps == bandwidth_mbps:
+        link.bandwidth_mbps = bandwidth_mbps
 
 
 def _rows(*columns: NDArray[Any]) -> Iterator[tuple[Any, ...]]:

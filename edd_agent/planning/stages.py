@@ -5,66 +5,51 @@ import dataclasses
 import time
 from collections.abc import Iterator
 
-from edd_agent.model.problem import Ints, Problem
 from edd_agent.planning.progress import Control, Method, Progress, Settings, StageReport, Stop
+from edd_agent.planning.searches import FirstPlan, Search
 from edd_agent.planning.workers.handover import refine
 from edd_agent.planning.workers.jobs import Ended
 from edd_agent.planning.workers.pool import WorkerPool
-from edd_agent.solvers.edd_a.mending import edd_a
-from edd_agent.solvers.fast_path import FastPath, fast_effort
-from edd_agent.solvers.graph.locality import renumbered
-from edd_agent.solvers.graph.merge import merged
-from edd_agent.solvers.graph.shrink import shrunk
-from edd_agent.solvers.graph.trees import arcs_of, carried_over, cost_of, parents_of
-from edd_agent.solvers.incumbent import ROUNDING, Incumbent, cheapest_feeds
+from edd_agent.solvers.incumbent import ROUNDING
 
-_NODES_THAT_FIT_IN_CACHE = 2000
 # Some steps cannot pause. None is begun unless there is this much time for each arc.
 _LONGEST_STEP_SECONDS_PER_ARC = 1e-6
 
 
 def run_stages(
-    problem: Problem,
-    settings: Settings,
-    control: Control,
-    pool: WorkerPool,
-    start: Ints | None = None,
+    search: Search, settings: Settings, control: Control, pool: WorkerPool
 ) -> Iterator[Progress]:
-    """Yield EDD-A's plan at once, then each cheaper one. The last item is final.
-
-    Every wanted node must be reachable in time. No plan costs more than the arcs in `start`.
-    """
-    began = time.monotonic()
-    parents = edd_a(problem)
-    first = _first_progress(problem, parents, "edd-a", (), began)
-    if start is not None and not first.optimal:
-        since, parents = time.monotonic(), merged(problem, parents, parents_of(problem, start))
-        first = _first_progress(problem, parents, "carry", first.stages, since)
+    """Yield EDD-A's plan at once, then each cheaper one. The last item is final."""
+    reports: tuple[StageReport, ...] = ()
+    since, bound = search.began, search.plain_bound()
+    for plan in search.first_plans():
+        first = _first_progress(plan, bound, reports, since)
+        since, reports = time.monotonic(), first.stages
+        if first.optimal:
+            break
     yield first
     if settings.method is not Method.EDD_A and not first.optimal:
-        yield from _Run(problem, first, settings, control, began).stages(pool)
+        yield from _Run(search, first, settings, control).stages(pool)
 
 
 def _first_progress(
-    problem: Problem, parents: Ints, name: str, before: tuple[StageReport, ...], began: float
+    plan: FirstPlan, bound: float, before: tuple[StageReport, ...], began: float
 ) -> Progress:
-    """The bound here is the plainest: each destination needs an arc in."""
-    cost = min([cost_of(problem, parents), *(stage.cost for stage in before)])
-    bound = float(cheapest_feeds(problem).sum())
+    cost = min([plan.cost, *(stage.cost for stage in before)])
     optimal = bound >= cost * (1 - ROUNDING)
     bound, stop = (cost, Stop.OPTIMAL) if optimal else (bound, Stop.COMPLETED)
-    report = StageReport(name, cost, bound, _since(began), stop)
-    return Progress(arcs_of(parents), cost, bound, optimal, (*before, report))
+    report = StageReport(plan.stage, cost, bound, _since(began), stop)
+    return Progress(plan.tree, cost, bound, optimal, (*before, report), plan.arcs)
 
 
 class _Run:
-    """The stages after EDD-A, which work on the shrunk problem."""
+    """The stages after EDD-A."""
 
     def __init__(
-        self, problem: Problem, first: Progress, settings: Settings, control: Control, began: float
+        self, search: Search, first: Progress, settings: Settings, control: Control
     ) -> None:
-        self._problem, self._settings, self._control = problem, settings, control
-        self._timeout_at = began + settings.refine_seconds
+        self._search, self._settings, self._control = search, settings, control
+        self._timeout_at = search.began + settings.refine_seconds
         self._reported, self._reports = first, first.stages
         self._stage_began = time.monotonic()
 
@@ -76,10 +61,7 @@ class _Run:
             skipped = StageReport(name, first.cost, first.lower_bound, 0.0, stop)
             yield dataclasses.replace(first, stages=(*first.stages, skipped))
             return
-        small = shrunk(self._problem, first.arcs)
-        if len(small.wanted) > _NODES_THAT_FIT_IN_CACHE and not self._reason_to_stop_fast():
-            small = renumbered(small)
-        self._best = Incumbent(small, carried_over(small, first.arcs))
+        self._best = self._search.begin()
         stop = self._fast_path() if auto else Stop.COMPLETED
         if refining and stop is Stop.COMPLETED:
             yield from self._if_cheaper(self._reports)
@@ -87,7 +69,7 @@ class _Run:
         yield self._progress(self._reports)
 
     def _fast_path(self) -> Stop:
-        fast = FastPath(self._best, fast_effort(self._problem), self._settings.seed)
+        fast = self._search.fast_path(self._settings.seed)
         stop = self._run("bound", fast.bound())
         return self._run("improve", fast.improve()) if stop is Stop.COMPLETED else stop
 
@@ -123,7 +105,7 @@ class _Run:
         return Stop.TARGET_GAP if within and self._settings.target_gap else None
 
     def _reason_to_stop_fast(self) -> Stop | None:
-        return self._control.reason_to_stop(_LONGEST_STEP_SECONDS_PER_ARC * len(self._problem.tail))
+        return self._control.reason_to_stop(_LONGEST_STEP_SECONDS_PER_ARC * self._search.size)
 
     def _report(self, name: str, ended: Ended) -> StageReport:
         """Sums taken in another order can differ in the last digit, which must not show."""
@@ -142,9 +124,8 @@ class _Run:
             yield self._reported
 
     def _progress(self, reports: tuple[StageReport, ...]) -> Progress:
-        best, last = self._best, reports[-1]
-        arcs = best.problem.origin[arcs_of(best.parents)]
-        return Progress(arcs, last.cost, last.lower_bound, best.optimal, reports)
+        (tree, arcs), last = self._search.plan(), reports[-1]
+        return Progress(tree, last.cost, last.lower_bound, self._best.optimal, reports, arcs)
 
 
 def _since(moment: float) -> float:

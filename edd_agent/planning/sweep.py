@@ -4,21 +4,22 @@ import dataclasses
 import math
 import time
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from edd_agent.model.errors import NoPlanError, Reason, UnservedDestination
+from edd_agent.model.fleet import has_caps
 from edd_agent.model.network import Limit
-from edd_agent.model.problem import Ints
+from edd_agent.planning.fleet_arcs import HORIZON
 from edd_agent.planning.goal import Goal
+from edd_agent.planning.placement import find_places
 from edd_agent.planning.progress import Control, Settings, Stop
 from edd_agent.planning.request.faults import Faults
 from edd_agent.planning.request.limits import check_count
 from edd_agent.planning.request.task import Task, read_limit
 from edd_agent.planning.responses import limit_message, stop_message, unserved_messages
 from edd_agent.planning.stages import run_stages
-from edd_agent.planning.transfer_graph import HORIZON, TransferGraph
+from edd_agent.planning.transfer_graph import TransferGraph
 from edd_agent.planning.workers.pool import WorkerPool
 from edd_agent.v1 import latency_pb2, plan_pb2
 from edd_agent.v1.service_pb2 import PlanResponse, SweepLimitsResponse
@@ -27,11 +28,6 @@ MAX_SWEEP_LIMITS = 64
 
 # Most of the saving comes in the first steps past the tightest limit.
 _DEFAULT_STEPS = (1, 2, 3, 4, 6, 8)
-
-
-class _Found(NamedTuple):
-    arcs: Ints
-    result: PlanResponse
 
 
 def read_sweep_limits(messages: Sequence[latency_pb2.Limit]) -> list[Limit]:
@@ -46,24 +42,26 @@ def read_sweep_limits(messages: Sequence[latency_pb2.Limit]) -> list[Limit]:
     return limits
 
 
-def default_limits(routes: TransferGraph, own: Limit) -> list[Limit]:
+def default_limits(graph: TransferGraph, own: Limit) -> list[Limit]:
     """Choose the tightest limit that works, some steps past it, `own`, one more step, and none."""
-    tightest = routes.tightest_limit()
+    tightest = graph.tightest_limit()
     if own.timed:
-        step = _round_step_ms(routes)
+        step = _round_step_ms(graph)
         base = math.floor(tightest.amount / step) * step
         amounts = [own.amount + step, *(base + steps * step for steps in _DEFAULT_STEPS)]
         looser = [Limit(None, round(each, 3)) for each in amounts if each * 1000 <= HORIZON]
     else:
         amounts = [own.amount + 1, *(tightest.amount + steps for steps in _DEFAULT_STEPS)]
         looser = [Limit(int(each)) for each in amounts if each < math.inf]
-    return [tightest, own, *filter(routes.binds, looser), Limit()]
+    return [tightest, own, *filter(graph.binds, looser), Limit()]
 
 
-def _round_step_ms(routes: TransferGraph) -> float:
+def _round_step_ms(graph: TransferGraph) -> float:
     """Return 1, 2 or 5 times a power of ten: about one typical transfer's time."""
-    network = routes.network
-    times = network.microseconds(network.links.terms)
+    network = graph.network
+    times = network.microseconds(network.terms)
+    if len(network.blocks.rule) or not np.isnan(network.upload_mbps).all():
+        times = graph.link_delays().astype(np.float64)
     if not (times > 0).any():
         times = network.microseconds(network.cloud)
     typical = float(np.median(times[times > 0])) if (times > 0).any() else 1000.0
@@ -72,50 +70,52 @@ def _round_step_ms(routes: TransferGraph) -> float:
 
 
 def sweep(
-    task: Task, routes: TransferGraph, limits: list[Limit], control: Control, pool: WorkerPool
+    task: Task, graph: TransferGraph, limits: list[Limit], control: Control, pool: WorkerPool
 ) -> SweepLimitsResponse:
     """Start each limit from the plan before it, so that cost never rises."""
     response = SweepLimitsResponse()
-    best: _Found | None = None
+    before: Goal | None = None
+    result = PlanResponse()
     even_share = task.settings.refine_seconds / len(limits)
     refine_until = time.monotonic() + task.settings.refine_seconds
+    graph, hopeless = _without_the_hopeless(task, graph, control, pool)
     for place, limit in enumerate(limits):
-        late, hopeless = _split(routes.unserved(limit))
-        if hopeless and not task.allow_partial:
-            raise NoPlanError(hopeless)
+        late = [each for each in graph.unserved(limit) if each.reason is Reason.PAST_LIMIT]
         point = response.points.add(limit=limit_message(limit), unserved=unserved_messages(late))
         if late:
             continue
-        if best and (reason := control.reason_to_stop()):
-            _repeat(point.result, best.result, reason)
+        if before and (reason := control.reason_to_stop()):
+            _repeat(point.result, result, reason)
             continue
         # Time that one limit leaves unused goes to those after it.
         now, left = time.monotonic(), len(limits) - place
         refine_seconds = max((refine_until - now) / left, even_share) if even_share else 0.0
         settings = dataclasses.replace(task.settings, refine_seconds=refine_seconds)
         share = Control(now + (control.deadline - now) / left, control.stop)
-        best = _solve(Goal(routes, limit, hopeless), settings, share, pool, best)
-        point.result.CopyFrom(best.result)
+        placement = find_places(
+            graph, limit, settings, share, pool, carried=before.carried() if before else None
+        )
+        point.unserved.extend(unserved_messages(placement.left_over))
+        if placement.left_over:
+            continue
+        before = Goal(task._replace(previous=None), placement, hopeless, before)
+        *_, last = run_stages(placement.search, settings, share, pool)
+        result = before.response(last)
+        point.result.CopyFrom(result)
     return response
 
 
-def _split(
-    unserved: list[UnservedDestination],
-) -> tuple[list[UnservedDestination], list[UnservedDestination]]:
-    """Tell the destinations that a looser limit would serve from those that none would."""
-    late = [each for each in unserved if each.reason is Reason.PAST_LIMIT]
-    return late, [each for each in unserved if each.reason is not Reason.PAST_LIMIT]
-
-
-def _solve(
-    goal: Goal, settings: Settings, control: Control, pool: WorkerPool, before: _Found | None
-) -> _Found:
-    *_, last = run_stages(goal.problem, settings, control, pool, before.arcs if before else None)
-    result = goal.response(last)
-    if before and result.plan.total_cost > before.result.plan.total_cost:
-        # Two plans of one price can differ in the last digit of their sums.
-        return _Found(before.arcs, goal.response(dataclasses.replace(last, arcs=before.arcs)))
-    return _Found(last.arcs, result)
+def _without_the_hopeless(
+    task: Task, graph: TransferGraph, control: Control, pool: WorkerPool
+) -> tuple[TransferGraph, list[UnservedDestination]]:
+    """Set aside the destinations that are not served even with no limit."""
+    hopeless = graph.unserved(Limit())
+    if has_caps(graph.fleet(Limit())) and (task.allow_partial or not hopeless):
+        placement = find_places(graph, Limit(), Settings(seed=task.settings.seed), control, pool)
+        graph, hopeless = placement.graph, sorted(hopeless + placement.left_over)
+    if hopeless and not task.allow_partial:
+        raise NoPlanError(hopeless)
+    return graph, hopeless
 
 
 def _repeat(result: PlanResponse, tighter: PlanResponse, reason: Stop) -> None:

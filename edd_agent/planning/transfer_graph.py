@@ -1,6 +1,6 @@
-"""A network as the solvers' problem, and their arcs as transfers again.
+"""A network as the solvers' fleet, and their trees as transfers again.
 
-The problem is canonical. Nodes are numbered by id, and arcs are ordered by what they join and
+The fleet is canonical. Classes are numbered by id, and arcs are ordered by what they join and
 what they offer, so that the order of the request's lists leaves no trace in a plan.
 """
 
@@ -9,173 +9,191 @@ from typing import NamedTuple
 
 import numpy as np
 
+from edd_agent.model.blocks import first_rules
 from edd_agent.model.errors import FieldViolation, InvalidRequestError, Reason, UnservedDestination
+from edd_agent.model.fleet import Fleet, Tree
 from edd_agent.model.network import Limit, Network
-from edd_agent.model.plan import CLOUD, Draft
-from edd_agent.model.problem import (
-    NEVER,
-    NONE,
-    ROOT,
-    Flags,
-    Floats,
-    Ints,
-    Problem,
-    frozen,
-    make_problem,
-    unlimited,
-)
+from edd_agent.model.plan import CLOUD, Draft, Standbys
+from edd_agent.model.problem import NEVER, NONE, ROOT, Flags, Floats, Ints, frozen, unlimited
+from edd_agent.planning.fleet_arcs import HORIZON, build_fleet
+from edd_agent.planning.request.classes import find_classes
+from edd_agent.solvers.fleet.ancestry import path_sums
 from edd_agent.solvers.graph.reach import earliest_arrivals
 
-# Microseconds up to here, about 31 years, survive being written as milliseconds in a double.
-HORIZON = 10**15
 
+class _Terms(NamedTuple):
+    """`link` is a place in `Network.terms`, or NONE from the root."""
 
-class _Arcs(NamedTuple):
-    """`link` is a place in `Network.links`, or `NONE` for an arc from the root."""
-
-    tail: Ints
-    head: Ints
     link: Ints
-    cost: Floats
+    price: Floats
+    delay: Ints
 
 
 class TransferGraph:
     """The ways to move the data, for limits in one unit: milliseconds if `timed`, else hops.
 
-    Arcs have the same numbers under every limit.
+    Nodes and arcs have the same numbers under every limit.
     """
 
-    def __init__(self, network: Network, *, timed: bool) -> None:
-        self.network = network
-        self._timed = timed
-        # The cloud sorts first, and the problem's node `k + 1` is the network's `_by_id[k]`.
-        names = [CLOUD, *network.ids]
-        order = np.fromiter(sorted(range(len(names)), key=names.__getitem__), np.int64, len(names))
-        self._names, self._by_id = np.fromiter(names, object, len(names))[order], order[1:] - 1
-        tail, head, link, cost = _canonical(_all_arcs(network, self._by_id), network, timed=timed)
-        delay = self._microseconds(head, link) if timed else (link != NONE).astype(np.float64)
-        # No path has as many arcs as the problem has nodes, so from here on a limit is idle.
-        self._idle_from = float(delay.max(initial=0)) * len(self._names) / (1000 if timed else 1)
-        wanted = self._renumbered(network.destination & ~network.holder)
-        delay = np.minimum(delay, HORIZON + 1)
-        self._graph = make_problem(
-            tail, head, cost, delay.astype(np.int64), wanted=wanted, budget=0
-        )
-        self._link = link[self._graph.origin]
+    def __init__(self, network: Network, most_links: int, *, timed: bool) -> None:
+        self.network, self.most_links, self.timed = network, most_links, timed
+        classes = find_classes(network, timed=timed)
+        self._fleet, self._link, slowest = build_fleet(network, classes, most_links, timed=timed)
+        # The fleet's node `k` is the network's `_member[k]`, but for the cloud, which is node 0.
+        self._member = np.append(NONE, classes.members)
+        self._number = np.append(np.argsort(classes.members) + 1, NONE)
+        self._names = np.array([*network.ids, CLOUD], object)[self._member]
+        self._id_rank = np.append(NONE, classes.id_rank[classes.members])
+        # No path has as many arcs as the fleet has nodes, so from here on a limit is idle.
+        self._idle_from = slowest * len(self._names) / (1000 if timed else 1)
 
     def binds(self, limit: Limit) -> bool:
         """Tell whether some route could pass the limit."""
         return limit.amount < self._idle_from
 
     def check(self, limit: Limit, field: str) -> None:
-        if self._timed and self.binds(limit) and limit.amount * 1000 > HORIZON:
+        if self.timed and self.binds(limit) and limit.amount * 1000 > HORIZON:
             most = Limit(max_latency_ms=HORIZON / 1000)
             cause = f"must be at most {most} where links are this slow, got {limit}"
             raise InvalidRequestError([FieldViolation(f"{field}.max_latency_ms", cause)])
 
-    def problem(self, limit: Limit, excused: Flags) -> Problem:
-        """Return the problem of serving all destinations but the network's `excused` nodes."""
-        graph = self._graph._replace(wanted=self._graph.wanted & ~self._renumbered(excused))
+    def fleet(self, limit: Limit) -> Fleet:
+        """Return the fleet that wants each destination which has a route within the limit."""
+        graph = self._fleet.graph
+        graph = graph._replace(wanted=graph.wanted & ~self._out_of_reach(limit))
         if not self.binds(limit):
-            return unlimited(graph)
-        return frozen(graph._replace(budget=self._budget(limit)))
+            return self._fleet._replace(graph=unlimited(graph))
+        return self._fleet._replace(graph=frozen(graph._replace(budget=self._budget(limit))))
 
     def unserved(self, limit: Limit) -> list[UnservedDestination]:
-        """List, by id, the destinations that no plan can serve within the limit."""
-        graph = self._graph
+        """List, by id, the destinations that have no route within the limit."""
+        nodes = self._out_of_reach(limit)[self._fleet.group].nonzero()[0]
+        return sorted(self._why_unserved(node) for node in nodes.tolist())
+
+    def tightest_limit(self) -> Limit:
+        """Return the least limit within which every destination that has a route has one."""
+        arrivals = self._earliest[self._fleet.graph.wanted]
+        return self._least_limit(int(arrivals[arrivals < NEVER].max(initial=0)))
+
+    def link_delays(self) -> Ints:
+        """Return the delay of each arc between nodes, in hops or microseconds."""
+        return np.compress(self._link != NONE, self._fleet.graph.delay)
+
+    def names(self, nodes: Flags) -> list[str]:
+        return sorted(self._names[nodes].tolist())
+
+    def settled(self, tree: Tree, limit: Limit) -> Tree:
+        """Give each transfer the terms of its link. A hub's may have been worse."""
+        fed = np.flatnonzero(tree.parent != NONE)
+        terms = self._cheapest(
+            tree.parent[fed], fed, tree.delay[fed] if self.binds(limit) else None
+        )
+        return self._tree(tree.parent[fed], fed, terms, limit)
+
+    def draft(self, tree: Tree, limit: Limit) -> tuple[Draft, Ints]:
+        """Order the transfers by wave and then by target. Return the fleet's targets too."""
+        moves = (tree.parent != NONE) & ~self._fleet.holder[self._fleet.group]
+        wave, target = path_sums(tree.parent, moves.astype(np.int64)), np.flatnonzero(moves)
+        target = target[
+            np.argsort((np.minimum(wave, len(wave)) * len(wave) + self._id_rank)[target])
+        ]
+        source, slowest = tree.parent[target], tree.delay[target] if self.binds(limit) else None
+        link = self._cheapest(source, target, slowest).link
+        return Draft(self._names[source], self._names[target], link), target
+
+    def standbys(self, targets: Ints, sources: Ints) -> Standbys:
+        """`sources` has a row for each target, filled up with NONE."""
+        place, column = np.nonzero(sources != NONE)
+        source = sources[place, column]
+        return Standbys(place, self._names[source], self._cheapest(source, targets[place]).link)
+
+    def tree(self, draft: Draft, limit: Limit) -> Tree:
+        """Keep each target's first transfer that could be made, cycles and lateness aside."""
+        network, from_cloud = self.network, draft.source == CLOUD
+        source, target = network.numbers_of(draft.source), network.numbers_of(draft.target)
+        linked = (draft.link != NONE) & network.can_send[source] & network.can_receive[target]
+        linked &= network.variant[source] == network.variant[target]
+        usable = np.flatnonzero(
+            np.where(from_cloud, network.cloud_feeds[target], linked) & (target != NONE)
+        )
+        kept = usable[np.unique(target[usable], return_index=True)[1]]
+        parent = np.where(from_cloud, ROOT, self._number[source])[kept]
+        node = self._number[target[kept]]
+        return self._tree(parent, node, self._terms(parent, node, draft.link[kept]), limit)
+
+    def _tree(self, parent: Ints, node: Ints, terms: _Terms, limit: Limit) -> Tree:
+        holder = self._fleet.holder[self._fleet.group]
+        tree = Tree(
+            np.where(holder, ROOT, NONE), np.zeros(len(holder)), np.zeros(len(holder), np.int64)
+        )
+        tree.parent[node], tree.price[node] = parent, terms.price
+        tree.delay[node] = terms.delay * self.binds(limit)
+        return tree
+
+    def _cheapest(self, source: Ints, target: Ints, slowest: Ints | None = None) -> _Terms:
+        """Find the cheapest link between each pair that takes no longer than `slowest`."""
+        graph, group, network = self._fleet.graph, self._fleet.group, self.network
+        keys, pair = self._arc_keys, group[target] * len(graph.wanted) + group[source]
+        arc = np.searchsorted(keys, pair)
+        direct = keys[arc] == pair
+        if slowest is not None and self.timed:
+            slow = np.flatnonzero(direct)
+            while len(slow := slow[(keys[arc[slow] + 1] == pair[slow])]):
+                slow = slow[graph.delay[arc[slow]] > slowest[slow]]
+                arc[slow] += 1
+        if direct.all():
+            price = np.where(source == ROOT, self._fleet.entry_price[target], graph.cost[arc])
+            return _Terms(self._link[arc], price, graph.delay[arc])
+        profile = network.labelling.profile[self._member]
+        rule = first_rules(network.blocks, profile[source], profile[target])
+        by_rule = np.where(rule == NONE, NONE, len(network.links.source) + rule)
+        return self._terms(
+            source, target, np.where(direct, np.append(self._link, NONE)[arc], by_rule)
+        )
+
+    def _terms(self, source: Ints, target: Ints, link: Ints) -> _Terms:
+        network, fleet, sent = self.network, self._fleet, np.flatnonzero(link != NONE)
+        price, delay = fleet.entry_price[target], (link != NONE).astype(np.int64)
+        price[sent] = network.terms.cost[link[sent]]
+        if self.timed:
+            time = np.where(network.holder, 0, network.microseconds(network.cloud))[
+                self._member[target]
+            ]
+            time[sent] = network.link_microseconds(link[sent], self._member[source[sent]])
+            delay = np.minimum(time, HORIZON + 1).astype(np.int64)
+        return _Terms(link, price, delay)
+
+    @cached_property
+    def _arc_keys(self) -> Ints:
+        """In rising order, with two to spare at the end."""
+        graph = self._fleet.graph
+        return np.append(graph.head * len(graph.wanted) + graph.tail, [NEVER, NEVER])
+
+    @cached_property
+    def _earliest(self) -> Ints:
+        return earliest_arrivals(self._fleet.graph)
+
+    def _out_of_reach(self, limit: Limit) -> Flags:
+        graph = self._fleet.graph
         budget = self._budget(limit) if self.binds(limit) else NEVER - 1
         doubtful = graph.wanted.copy()
         doubtful[graph.head[(graph.tail == ROOT) & (graph.delay <= budget)]] = False
         if doubtful.any():
             doubtful &= self._earliest > budget
-        return [self._why_unserved(node) for node in doubtful.nonzero()[0].tolist()]
-
-    def tightest_limit(self) -> Limit:
-        """Return the least limit that serves every destination that has a route."""
-        arrivals = self._earliest[self._graph.wanted]
-        return self._least_limit(int(arrivals[arrivals < NEVER].max(initial=0)))
-
-    def draft(self, arcs: Ints) -> Draft:
-        """Order a solver's arcs by wave and then by target. A holder's arc is no transfer."""
-        holder = self._renumbered(self.network.holder)
-        tail, head = self._graph.tail[arcs], self._graph.head[arcs]
-        moves = (tail != ROOT) | ~holder[head]
-        tail, head, link = tail[moves], head[moves], self._link[arcs][moves]
-        order = np.argsort(_depths(tail, head, len(holder))[head] * len(holder) + head)
-        return Draft(self._names[tail[order]], self._names[head[order]], link[order])
-
-    @cached_property
-    def _earliest(self) -> Ints:
-        return earliest_arrivals(self._graph)
+        return doubtful
 
     def _why_unserved(self, node: int) -> UnservedDestination:
-        name, arrival = self._names[node], int(self._earliest[node])
-        if self.network.unavailable[self._by_id[node - 1]]:
+        name, arrival = self._names[node], int(self._earliest[self._fleet.group[node]])
+        if self.network.unavailable[self._member[node]]:
             return UnservedDestination(name, Reason.UNAVAILABLE)
         if arrival >= NEVER:
             return UnservedDestination(name, Reason.UNREACHABLE)
         return UnservedDestination(name, Reason.PAST_LIMIT, self._least_limit(arrival))
 
     def _least_limit(self, arrival: int) -> Limit:
-        if not self._timed:
+        if not self.timed:
             return Limit(max_hops=arrival)
         return Limit(max_latency_ms=arrival / 1000 if arrival <= HORIZON else self._idle_from)
 
     def _budget(self, limit: Limit) -> int:
-        return round(limit.amount * 1000) if self._timed else int(limit.amount)
-
-    def _renumbered(self, flags: Flags) -> Flags:
-        return np.concatenate([[False], flags[self._by_id]])
-
-    def _microseconds(self, head: Ints, link: Ints) -> Floats:
-        network, by_link = self.network, link != NONE
-        from_root = np.where(network.holder, 0.0, network.microseconds(network.cloud))
-        times: Floats = from_root[self._by_id][head - 1]
-        times[by_link] = network.microseconds(network.links.terms)[link[by_link]]
-        return times
-
-
-def _all_arcs(network: Network, by_id: Ints) -> _Arcs:
-    number = np.empty_like(by_id)
-    number[by_id] = np.arange(1, len(by_id) + 1)
-    from_cloud = network.can_receive & ~network.no_cloud_access
-    fed = (from_cloud | network.holder).nonzero()[0]
-    forward, backward = (usable.nonzero()[0] for usable in network.usable_directions())
-    source, target = number[network.links.source], number[network.links.target]
-    link = np.concatenate([forward, backward])
-    root_cost = np.where(network.holder, 0.0, network.cloud.cost)[fed]
-    return _Arcs(
-        tail=np.concatenate([np.full(len(fed), ROOT), source[forward], target[backward]]),
-        head=np.concatenate([number[fed], target[forward], source[backward]]),
-        link=np.concatenate([np.full(len(fed), NONE), link]),
-        cost=np.concatenate([root_cost, network.links.terms.cost[link]]),
-    )
-
-
-def _canonical(arcs: _Arcs, network: Network, *, timed: bool) -> _Arcs:
-    """Sort by head and tail. Of parallel arcs keep the cheapest, or if `timed` one per price."""
-    pair = arcs.head * (len(network.ids) + 1) + arcs.tail
-    order = np.argsort(pair)
-    pair = pair[order]
-    repeats = np.zeros(len(pair), np.bool_)
-    repeats[1:] = pair[1:] == pair[:-1]
-    if repeats.any():
-        parallel = repeats | np.roll(repeats, -1)
-        rivals = order[parallel]
-        preferences = network.preferences(arcs.link[rivals])
-        order[parallel] = rivals[np.lexsort([*reversed(preferences), pair[parallel]])]
-        if timed:
-            repeats[1:] &= np.diff(arcs.cost[order]) == 0
-        order = order[~repeats]
-    return _Arcs._make(column[order] for column in arcs)
-
-
-def _depths(tail: Ints, head: Ints, node_count: int) -> Ints:
-    """Count the arcs above each node, doubling the stride so that a long chain takes few rounds."""
-    above, depth = np.zeros((2, node_count), np.int64)
-    above[head], depth[head] = tail, 1
-    for _ in range(node_count.bit_length()):
-        if not above.any():
-            break
-        above, depth = above[above], depth + depth[above]
-    return depth
+        return round(limit.amount * 1000) if self.timed else int(limit.amount)

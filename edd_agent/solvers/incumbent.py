@@ -32,10 +32,7 @@ class Incumbent:
 
     def offer_bounds(self, bounds: Floats) -> None:
         """Take a bound for each component, rounded up to a cost that a plan can have."""
-        if self.price_step:
-            steps = np.ceil(bounds / self.price_step * (1 - ROUNDING) - 1e-9)
-            bounds = steps * self.price_step
-        self.bounds = np.fmax(self.bounds, bounds)
+        self.bounds = np.fmax(self.bounds, rounded_up(bounds, self.price_step))
         self._compare()
 
     def offer_total_bound(self, bound: float) -> None:
@@ -74,6 +71,10 @@ def cheapest_feeds(problem: Problem) -> Floats:
     least = np.full(len(problem.wanted), np.inf)
     np.minimum.at(least, problem.head, problem.cost)
     return np.where(problem.wanted, least, 0.0)
+
+
+def rounded_up(bounds: Floats, step: float) -> Floats:
+    return np.ceil(bounds / step * (1 - ROUNDING) - 1e-9) * step if step else bounds
 
 
 def price_step(prices: Floats) -> float:

@@ -13,7 +13,9 @@ import numpy as np
 
 from edd_agent.model.problem import ROOT, make_problem
 from edd_agent.solvers.edd_a.mending import edd_a
+from edd_agent.solvers.editing.exercise import editing_kernels
 from edd_agent.solvers.fast_path import FastPath
+from edd_agent.solvers.fleet.exercise import spreading_kernels, standby_kernels
 from edd_agent.solvers.graph.locality import renumbered
 from edd_agent.solvers.graph.trees import parents_of
 from edd_agent.solvers.incumbent import Incumbent
@@ -31,7 +33,7 @@ def basic_kernels() -> None:
     deque(itertools.chain(fast.bound(), fast.improve()), maxlen=0)
 
 
-ALL_KERNELS = (basic_kernels,)
+ALL_KERNELS = (basic_kernels, spreading_kernels, standby_kernels, editing_kernels)
 
 _loading = threading.Lock()
 _loaded: set[Exercise] = set()

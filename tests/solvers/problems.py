@@ -7,11 +7,11 @@ import math
 import numpy as np
 
 from edd_agent.model.problem import NONE, ROOT, make_problem
-from edd_agent.planning.goal import Goal
 from edd_agent.planning.request.limits import RequestLimits
 from edd_agent.planning.request.task import read_task
-from edd_agent.planning.transfer_graph import Routes
+from edd_agent.planning.transfer_graph import TransferGraph
 from edd_agent.solvers.edd_a.mending import edd_a
+from edd_agent.solvers.fleet.uncapped import Uncapped
 from edd_agent.solvers.graph.reach import earliest_arrivals
 from edd_agent.solvers.graph.shrink import shrunk
 from edd_agent.solvers.graph.trees import arcs_of, carried_over
@@ -52,7 +52,8 @@ def random_problem(seed, nodes=7):
 
 def problem_of(request):
     task = read_task(request, RequestLimits())
-    return Goal(Routes(task.network, timed=task.limit.timed), task.limit, []).problem
+    graph = TransferGraph(task.network, RequestLimits().max_links, timed=task.limit.timed)
+    return Uncapped(graph.fleet(task.limit)).problem
 
 
 def from_edd_a(problem):

@@ -3,62 +3,91 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from operator import attrgetter
 
 import numpy as np
 
-from edd_agent.model.network import Limit, Network
-from edd_agent.model.plan import CLOUD, Draft
-from edd_agent.model.problem import NONE
-from edd_agent.v1.plan_pb2 import LinkTerms, Transfer
+from edd_agent.model.blocks import first_rules
+from edd_agent.model.network import Limit, Network, Texts
+from edd_agent.model.plan import CLOUD, Draft, Standbys
+from edd_agent.model.problem import NONE, Ints
+from edd_agent.v1.plan_pb2 import LinkTerms, Standby, Transfer
 
 _Pair = tuple[str, str]
 
 
 def choose_links(network: Network, limit: Limit, transfers: Sequence[Transfer]) -> Draft:
     """Among parallel links, take those most like a transfer's terms, then the cheapest in time."""
-    pairs = [(transfer.source, transfer.target) for transfer in transfers]
-    options = _links_between(network, pairs)
-    # A node gets the data once, so one transfer speaks for all that repeat its pair.
-    for pair, transfer in dict(zip(reversed(pairs), reversed(transfers), strict=True)).items():
-        if len(options.get(pair, ())) > 1 and transfer.HasField("link"):
-            options[pair] = _most_alike(network, options[pair], transfer.link)
+    source, target = _texts(transfers, "source"), _texts(transfers, "target")
+    link, options = _links_between(network, source, target, transfers)
     if limit.timed and any(len(links) > 1 for links in options.values()):
+        pairs = list(zip(source.tolist(), target.tolist(), strict=True))
+        known = {pair: [one] for pair, one in zip(pairs, link.tolist(), strict=True) if one != NONE}
+        options = known | options
         _drop_late_options(network, limit, list(dict.fromkeys(pairs)), options)
-    return Draft(
-        source=np.array([source for source, _ in pairs], object),
-        target=np.array([target for _, target in pairs], object),
-        link=np.array([options[pair][0] if pair in options else NONE for pair in pairs], np.int64),
+        link = np.array([options.get(pair, [NONE])[0] for pair in pairs], np.int64)
+    return Draft(source, target, link)
+
+
+def choose_standby_links(network: Network, transfers: Sequence[Transfer]) -> Standbys:
+    listed = [(place, one) for place, each in enumerate(transfers) for one in each.standbys]
+    standbys = [standby for _, standby in listed]
+    source = _texts(standbys, "source")
+    target = np.array([transfers[place].target for place, _ in listed], object)
+    link = _links_between(network, source, target, standbys)[0]
+    return Standbys(np.array([place for place, _ in listed], np.int64), source, link)
+
+
+def _texts(messages: Sequence[Transfer | Standby], field: str) -> Texts:
+    return np.fromiter(map(attrgetter(field), messages), object, len(messages))
+
+
+def _links_between(
+    network: Network, sources: Texts, targets: Texts, given: Sequence[Transfer | Standby]
+) -> tuple[Ints, dict[_Pair, list[int]]]:
+    """Return each pair's best link, and for pairs with parallel links all that fit, best first."""
+    source, target = network.numbers_of(sources), network.numbers_of(targets)
+    known = (source != NONE) & (target != NONE) & (source != target)
+    asked = np.where(known, source * len(network.ids) + target, NONE)
+    key, link = _listed_directions(network, asked)
+    first, end = np.searchsorted(key, asked), np.searchsorted(key, asked, side="right")
+    chosen = np.where(first < end, np.append(link, NONE)[first], NONE)
+    by_rule = np.flatnonzero(known & (first == end))
+    profile = network.labelling.profile
+    rule = first_rules(network.blocks, profile[source[by_rule]], profile[target[by_rule]])
+    chosen[by_rule] = np.where(rule == NONE, NONE, len(network.links.source) + rule)
+    options: dict[_Pair, list[int]] = {}
+    for place in np.flatnonzero(end - first > 1).tolist():
+        pair = sources[place], targets[place]
+        if pair not in options:  # A node gets the data once, so the first transfer speaks for all.
+            links = [each for each in link[first[place] : end[place]].tolist() if each != NONE]
+            if len(links) > 1 and given[place].HasField("link"):
+                links = _most_alike(network, links, given[place].link)
+            options[pair] = links or [NONE]
+        chosen[place] = options[pair][0]
+    return chosen, {pair: links for pair, links in options.items() if len(links) > 1}
+
+
+def _listed_directions(network: Network, asked: Ints) -> tuple[Ints, Ints]:
+    """Sort the listed links of the asked pairs, best first. The way back of a one-way is NONE."""
+    links, count = network.links, len(network.ids)
+    key = np.concatenate([links.source * count + links.target, links.target * count + links.source])
+    used = np.flatnonzero(np.isin(key, asked))
+    link = used % max(len(links.source), 1)
+    closed = (used >= len(links.source)) & links.one_way[link]
+    order = np.lexsort(
+        [*reversed(network.preferences(link, key[used] // count)), closed, key[used]]
     )
-
-
-def _links_between(network: Network, pairs: list[_Pair]) -> dict[_Pair, list[int]]:
-    """List the links that lead along each pair, best first."""
-    links, numbers, count = network.links, network.numbers, len(network.ids)
-    asked = {
-        numbers[source] * count + numbers[target]: (source, target)
-        for source, target in pairs
-        if source in numbers and target in numbers
-    }
-    two_way = (~links.one_way).nonzero()[0]
-    link = np.concatenate([np.arange(len(links.source)), two_way])
-    along, against = links.source * count + links.target, links.target * count + links.source
-    key = np.concatenate([along, against[two_way]])
-    used = np.isin(key, list(asked))
-    link, key = link[used], key[used]
-    order = np.lexsort(network.preferences(link)[::-1])
-    options = defaultdict(list)
-    for each_key, each_link in zip(key[order].tolist(), link[order].tolist(), strict=True):
-        options[asked[each_key]].append(each_link)
-    return dict(options)
+    return key[used][order], np.where(closed, NONE, link)[order]
 
 
 def _most_alike(network: Network, links: list[int], terms: LinkTerms) -> list[int]:
     """Prefer equal terms, then the name, then the most stated numbers that still hold."""
-    fields = network.links.terms._fields
+    fields = network.terms._fields
     stated = np.array([terms.HasField(field) for field in fields])  # type: ignore[arg-type]
-    offered = np.column_stack([column[links] for column in network.links.terms])
+    offered = np.column_stack([column[links] for column in network.terms])
     holds = stated & (offered == [getattr(terms, field) for field in fields])
-    same_name = network.links.name[links] == np.array(terms.name, object)
+    same_name = network.link_names[links] == np.array(terms.name, object)
     equal = same_name & (holds | (~stated & np.isnan(offered))).all(axis=1)
     likeness = 8 * equal + 4 * (same_name & bool(terms.name)) + holds.sum(axis=1)
     return [link for link, like in zip(links, likeness == likeness.max(), strict=True) if like]
@@ -68,21 +97,25 @@ def _drop_late_options(
     network: Network, limit: Limit, pairs: list[_Pair], options: dict[_Pair, list[int]]
 ) -> None:
     """Keep the cheapest link that lets the destinations beyond it be in time, else the fastest."""
-    link_time = np.nan_to_num(network.microseconds(network.links.terms), nan=math.inf).tolist()
+    ways = [(source, link) for (source, _), links in options.items() for link in links]
+    senders = np.array([network.numbers[source] for source, _ in ways])
+    times = network.link_microseconds(np.array([link for _, link in ways]), senders)
+    time = dict(zip(ways, np.nan_to_num(times, nan=math.inf).tolist(), strict=True))
     cloud_time = network.microseconds(network.cloud).tolist()
     budget = float(np.rint(limit.amount * 1000))
     destinations = network.destination.nonzero()[0].tolist()
     due = defaultdict(lambda: math.inf, {network.ids[node]: budget for node in destinations})
     for source, target in reversed(pairs):
         if (source, target) in options:
-            fastest = min(link_time[link] for link in options[source, target])
+            fastest = min(time[source, link] for link in options[source, target])
             due[source] = min(due[source], due[target] - fastest)
     arrival = {network.ids[node]: 0.0 for node in network.holder.nonzero()[0].tolist()}
     for source, target in pairs:
         if source == CLOUD and target in network.numbers:
             arrival.setdefault(target, cloud_time[network.numbers[target]])
         elif source in arrival and (links := options.get((source, target))):
-            in_time = (link for link in links if arrival[source] + link_time[link] <= due[target])
-            chosen = next(in_time, min(links, key=link_time.__getitem__))
+            ends = {link: arrival[source] + time[source, link] for link in links}
+            in_time = (link for link in links if ends[link] <= due[target])
+            chosen = next(in_time, min(links, key=ends.__getitem__))
             options[source, target] = [chosen]
-            arrival.setdefault(target, arrival[source] + link_time[chosen])
+            arrival.setdefault(target, ends[chosen])

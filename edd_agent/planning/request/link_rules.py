@@ -1,44 +1,58 @@
-"""Turn link rules into links, having counted them first."""
+"""Read link rules and `varies_by`, and find the blocks of nodes that each rule links."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import chain
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from edd_agent.model.problem import Flags, Ints
-from edd_agent.planning.request.faults import Faults, too_large
-from edd_agent.planning.request.selectors import LabelIndex, Selector, keys_of, read_selector
-from edd_agent.v1.topology_pb2 import LinkRule, Node
+from edd_agent.model.blocks import Blocks, make_side
+from edd_agent.model.labels import Labelling, LinkRule
+from edd_agent.model.problem import Ints
+from edd_agent.planning.request.faults import Faults
+from edd_agent.planning.request.selectors import LabelIndex, keys_of, read_selector
+from edd_agent.v1 import topology_pb2
+from edd_agent.v1.service_pb2 import PlanRequest
+
+# Up to this many keys, asking a node for each is faster than listing its labels.
+_FEW_KEYS = 12
+# A block is kept, so a place in one counts as this many checks. That bounds the memory.
+_CHECKS_PER_PLACE = 2
+
+Row = TypeVar("Row")
 
 
-class Rule(NamedTuple):
-    """Which pairs a `LinkRule` links. A selector that it leaves out matches every node."""
+class Linking(NamedTuple):
+    """The request's own words, and what they come to. Each node needs one `variant` of the data."""
 
-    same_label: str
-    source: Selector
-    target: Selector
-    one_way: bool
-
-
-class Pairs(NamedTuple):
-    """Links between numbered nodes, each with the place of the rule that made it."""
-
-    source: Ints
-    target: Ints
-    one_way: Flags
-    rule: Ints
+    labelling: Labelling
+    blocks: Blocks
+    variant: Ints
 
 
-class _Block(NamedTuple):
-    """A rule links each of `sources` to each of `targets`."""
-
-    rule: int
-    sources: set[int]
-    targets: set[int]
+_NO_BLOCKS = Blocks(np.zeros(0, np.int64), make_side([], 1), make_side([], 1))
 
 
-def read_rules(rules: Sequence[LinkRule], faults: Faults) -> list[Rule]:
+def read_linking(request: PlanRequest, faults: Faults) -> Linking:
+    nodes, varies_by = request.topology.nodes, request.data.varies_by
+    rules = _read_rules(request.topology.link_rules, faults)
+    if not rules and not varies_by:
+        alike = np.zeros(len(nodes), np.int64)
+        return Linking(Labelling([], frozenset(), [{}], alike), _NO_BLOCKS, alike)
+    blank = np.array([not key for key in varies_by], np.bool_)
+    faults.add_each(blank, "data.varies_by[{}]", lambda _: "must be a label's key, not empty")
+    faults.raise_if_any()
+    keys = keys_of(selector for rule in rules for selector in (rule.source, rule.target))
+    keys.update(rule.same_label for rule in rules if rule.same_label)
+    labelling = Labelling(rules, frozenset(varies_by), *_profiles(nodes, keys | set(varies_by)))
+    variants = _variants(labelling)
+    examples = np.unique(labelling.profile, return_index=True)[1].tolist()
+    index = LabelIndex([nodes[node] for node in examples], keys, "topology.link_rules")
+    variant = np.array(variants)[labelling.profile]
+    return Linking(labelling, _blocks(labelling, variants, index), variant)
+
+
+def _read_rules(rules: Sequence[topology_pb2.LinkRule], faults: Faults) -> list[LinkRule]:
     read = []
     for place, rule in enumerate(rules):
         path = f"topology.link_rules[{place}]"
@@ -49,79 +63,77 @@ def read_rules(rules: Sequence[LinkRule], faults: Faults) -> list[Rule]:
             faults.add(f"{path}.one_way", "needs a selector, to tell senders from receivers")
         source = read_selector(rule.source_selector, f"{path}.source_selector", faults)
         target = read_selector(rule.target_selector, f"{path}.target_selector", faults)
-        read.append(Rule(rule.same_label, source, target, rule.one_way))
+        read.append(LinkRule(rule.same_label, source, target, rule.one_way))
     return read
 
 
-def expand_rules(
-    rules: list[Rule], nodes: Sequence[Node], listed: tuple[Ints, Ints], max_links: int
-) -> Pairs:
-    """Return the rules' links, less those that an earlier rule or a listed link replaces."""
-    keys = keys_of(selector for rule in rules for selector in (rule.source, rule.target))
-    keys.update(rule.same_label for rule in rules if rule.same_label)
-    index = LabelIndex(nodes, keys, "topology.link_rules")
-    blocks: list[_Block] = []
-    total = len(listed[0])
-    for place, rule in enumerate(rules):
-        for block in _blocks(place, rule, index):
-            if count := _count_links(block, one_way=rule.one_way):
-                total += count
-                blocks.append(block)
-        if total > max_links:
-            amount = f"brings the topology to {total:,} links"
-            raise too_large(f"topology.link_rules[{place}]", amount, f"{max_links:,}")
-    return _settle(_multiply(blocks, rules), listed, len(nodes))
+def _profiles(
+    nodes: Sequence[topology_pb2.Node], keys: set[str]
+) -> tuple[list[dict[str, str]], Ints]:
+    if len(keys) <= _FEW_KEYS:
+        asked = sorted(keys)
+        rows = [tuple(map(node.labels.get, asked)) for node in nodes]
+        distinct, profile = _numbered(rows)
+        pairs = (zip(asked, row, strict=True) for row in distinct)
+        return [{key: text for key, text in row if text is not None} for row in pairs], profile
+    sets = [frozenset(item for item in node.labels.items() if item[0] in keys) for node in nodes]
+    labels, profile = _numbered(sets)
+    return list(map(dict, labels)), profile
 
 
-def _blocks(place: int, rule: Rule, index: LabelIndex) -> Iterator[_Block]:
+def _numbered(rows: list[Row]) -> tuple[list[Row], Ints]:
+    number = {row: place for place, row in enumerate(dict.fromkeys(rows))}
+    return list(number), np.fromiter(map(number.__getitem__, rows), np.int64, len(rows))
+
+
+def _variants(labelling: Labelling) -> list[int]:
+    keys = labelling.varies_by
+    if not keys:
+        return [0] * len(labelling.profiles)
+    needs = [
+        frozenset((key, each[key]) for key in each if key in keys) for each in labelling.profiles
+    ]
+    variants: list[int] = _numbered(needs)[1].tolist()
+    return variants
+
+
+def _blocks(labelling: Labelling, variants: list[int], index: LabelIndex) -> Blocks:
+    lone = (np.bincount(labelling.profile) == 1).tolist()
+    rule_of: list[int] = []
+    senders: list[set[int]] = []
+    receivers: list[set[int]] = []
+    for place, rule in enumerate(labelling.rules):
+        for ours, theirs in _sides(rule, variants if labelling.varies_by else None, index):
+            index.charge(_CHECKS_PER_PLACE * (len(ours) + len(theirs)))
+            mutual = ours == theirs
+            if mutual and len(ours) == 1 and lone[min(ours)]:
+                continue
+            ways = [ours] if rule.one_way or mutual else [ours, theirs]
+            rule_of += [place] * len(ways)
+            senders += ways
+            receivers += [theirs, ours][: len(ways)]
+    count = len(variants)
+    return Blocks(
+        np.array(rule_of, np.int64), make_side(senders, count), make_side(receivers, count)
+    )
+
+
+def _sides(
+    rule: LinkRule, variants: list[int] | None, index: LabelIndex
+) -> Iterator[tuple[set[int], set[int]]]:
+    """Yield the profiles that match each selector, for each value of the label and each variant."""
     sources = index.groups(rule.source, rule.same_label)
     targets = index.groups(rule.target, rule.same_label)
     index.charge(min(len(sources), len(targets)))
     for value in min(sources, targets, key=len):
-        if value in sources and value in targets:
-            yield _Block(place, sources[value], targets[value])
-
-
-def _count_links(block: _Block, *, one_way: bool) -> int:
-    on_both_sides = len(block.sources & block.targets)
-    ordered = len(block.sources) * len(block.targets) - on_both_sides
-    return ordered if one_way else ordered - on_both_sides * (on_both_sides - 1) // 2
-
-
-def _multiply(blocks: list[_Block], rules: list[Rule]) -> Pairs:
-    """List every block's pairs of distinct nodes."""
-    sources = np.fromiter(chain.from_iterable(block.sources for block in blocks), np.int64)
-    targets = np.fromiter(chain.from_iterable(block.targets for block in blocks), np.int64)
-    shapes = [(block.rule, len(block.sources), len(block.targets)) for block in blocks]
-    rule, height, width = np.array(shapes, np.int64).reshape(-1, 3).T
-    # Each source is a row, which runs through its block's targets.
-    row_width, row_start = width.repeat(height), (width.cumsum() - width).repeat(height)
-    shift = (row_start - (row_width.cumsum() - row_width)).repeat(row_width)
-    source, target = sources.repeat(row_width), targets[shift + np.arange(len(shift))]
-    apart = source != target
-    rule = rule.repeat(height * width)[apart]
-    one_way = np.array([each.one_way for each in rules], np.bool_)[rule]
-    return Pairs(source[apart], target[apart], one_way, rule)
-
-
-def _settle(pairs: Pairs, listed: tuple[Ints, Ints], node_count: int) -> Pairs:
-    """Keep the first rule for each direction between two nodes that no listed link joins."""
-
-    def key_of(one: Ints, other: Ints) -> Ints:
-        return np.where(one < other, one * node_count + other, other * node_count + one)
-
-    keys, slot = np.unique(key_of(pairs.source, pairs.target), return_inverse=True)
-    no_rule = np.iinfo(np.int64).max
-    up, down = np.full((2, len(keys)), no_rule)
-    ascends = pairs.source < pairs.target
-    for first, leads in ((up, ascends | ~pairs.one_way), (down, ~ascends | ~pairs.one_way)):
-        np.minimum.at(first, slot[leads], pairs.rule[leads])
-    free = ~np.isin(keys, key_of(*listed))
-    low, high = np.divmod(keys, node_count)
-    upward, downward = free & (up != no_rule), free & (down != no_rule) & (down != up)
-    return Pairs(
-        source=np.concatenate([low[upward], high[downward]]),
-        target=np.concatenate([high[upward], low[downward]]),
-        one_way=np.concatenate([(up != down)[upward], downward[downward]]),
-        rule=np.concatenate([up[upward], down[downward]]),
-    )
+        if value not in sources or value not in targets:
+            continue
+        if variants is None:
+            yield sources[value], targets[value]
+            continue
+        index.charge(len(sources[value]) + len(targets[value]))
+        split: dict[int, tuple[set[int], set[int]]] = defaultdict(lambda: (set(), set()))
+        for side, profiles in enumerate((sources[value], targets[value])):
+            for profile in profiles:
+                split[variants[profile]][side].add(profile)
+        yield from filter(all, split.values())

@@ -2,9 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
 
 from edd_agent.model.errors import quoted
+from edd_agent.model.labels import Condition
+from edd_agent.model.labels import Selector as Selector
 from edd_agent.planning.request.faults import Faults, too_large
 from edd_agent.v1.topology_pb2 import LabelSelector, Node
 
@@ -19,26 +20,9 @@ _WITHOUT_VALUES = ("Exists", "DoesNotExist")
 Groups = dict[str, set[int]]
 
 
-class _Condition(NamedTuple):
-    """The label has one of `values` (any value, if there are none), or, if negated, has not."""
-
-    key: str
-    values: frozenset[str]
-    negated: bool
-
-    def __str__(self) -> str:
-        if not self.values:
-            return f"!{self.key}" if self.negated else self.key
-        operator = "notin" if self.negated else "in"
-        return f"{self.key} {operator} ({','.join(sorted(self.values))})"
-
-
-Selector = frozenset[_Condition]
-
-
 def read_selector(selector: LabelSelector, field: str, faults: Faults) -> Selector:
     conditions = [
-        _Condition(key, frozenset([value]), negated=False)
+        Condition(key, frozenset([value]), negated=False)
         for key, value in selector.match_labels.items()
     ]
     for place, expression in enumerate(selector.match_expressions):
@@ -54,7 +38,7 @@ def read_selector(selector: LabelSelector, field: str, faults: Faults) -> Select
             first = quoted(expression.values[0])
             faults.add(f"{path}.values", f"must be empty with {operator}, got {first}")
         negated = operator in ("NotIn", "DoesNotExist")
-        conditions.append(_Condition(expression.key, frozenset(expression.values), negated))
+        conditions.append(Condition(expression.key, frozenset(expression.values), negated))
     return frozenset(conditions)
 
 
@@ -77,7 +61,7 @@ class LabelIndex:
         self._found: dict[tuple[Selector, str], Groups] = {}
         self._value_at: dict[str, dict[int, str]] = {key: {} for key in keys}
         self._nodes_with: dict[tuple[str, str], list[int]] = defaultdict(list)
-        for number, node in enumerate(nodes):
+        for number, node in enumerate(nodes if keys else ()):
             labels = node.labels
             for key in keys if len(keys) <= len(labels) else keys.intersection(labels):
                 if key in labels:
@@ -102,7 +86,7 @@ class LabelIndex:
             nodes = self._select(selector)
             return {"": set(nodes)} if nodes else {}
         groups: Groups = defaultdict(set)
-        for node in self._select(selector | {_Condition(by, frozenset(), negated=False)}):
+        for node in self._select(selector | {Condition(by, frozenset(), negated=False)}):
             groups[self._value_at[by][node]].add(node)
         return dict(groups)
 
@@ -120,13 +104,13 @@ class LabelIndex:
                 nodes = [node for node in nodes if (node in value_at) != negated]
         return nodes
 
-    def _meeting(self, condition: _Condition) -> list[int]:
+    def _meeting(self, condition: Condition) -> list[int]:
         key, values, _ = condition
         if not values:
             return list(self._value_at[key])
         return [node for value in values for node in self._nodes_with[key, value]]
 
-    def _count_meeting(self, condition: _Condition) -> int:
+    def _count_meeting(self, condition: Condition) -> int:
         key, values, _ = condition
         if not values:
             return len(self._value_at[key])

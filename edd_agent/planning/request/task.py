@@ -3,13 +3,17 @@
 from typing import NamedTuple
 
 from edd_agent.model.network import Limit, Network
+from edd_agent.model.plan import Draft
 from edd_agent.planning.progress import Method, Settings
 from edd_agent.planning.request.faults import NOT_NEGATIVE, Faults, Range
 from edd_agent.planning.request.limits import RequestLimits
+from edd_agent.planning.request.link_choice import choose_links
 from edd_agent.planning.request.topology import read_network
 from edd_agent.v1 import latency_pb2, service_pb2
 
 DEFAULT_EDD_IP_SECONDS = 10.0
+DEFAULT_CHANGE_TOLERANCE = 0.05
+MAX_STANDBYS = 3
 
 _METHODS: dict[int, Method] = {
     service_pb2.ALGORITHM_UNSPECIFIED: Method.AUTO,
@@ -26,6 +30,9 @@ class Task(NamedTuple):
     limit: Limit
     settings: Settings
     allow_partial: bool
+    standbys: int
+    previous: Draft | None
+    change_tolerance: float
 
 
 def read_task(
@@ -36,8 +43,20 @@ def read_task(
     limit = read_limit(request.limit, "limit", faults)
     settings = _read_settings(request.options, limits, faults)
     timed = limit.timed if timed is None else timed
+    options, previous = request.options, None
+    tolerance = (
+        options.change_tolerance
+        if options.HasField("change_tolerance")
+        else DEFAULT_CHANGE_TOLERANCE
+    )
+    faults.check("options.change_tolerance", tolerance, NOT_NEGATIVE)
+    faults.check("options.standbys", options.standbys, Range(0, MAX_STANDBYS))
     network = read_network(request, limits, timed=timed, faults=faults)
-    return Task(network, limit, settings, request.options.allow_partial)
+    if request.HasField("previous_plan"):
+        previous = choose_links(network, limit, request.previous_plan.transfers)
+    return Task(
+        network, limit, settings, options.allow_partial, options.standbys, previous, tolerance
+    )
 
 
 def read_limit(limit: latency_pb2.Limit, field: str, faults: Faults) -> Limit:

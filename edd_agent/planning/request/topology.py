@@ -5,19 +5,21 @@ from itertools import repeat
 import numpy as np
 
 from edd_agent.model.errors import quoted
-from edd_agent.model.network import Links, Network, Terms
+from edd_agent.model.network import Links, Network
 from edd_agent.model.problem import NONE, Flags, Ints
+from edd_agent.planning.request.capacity import check_uploads, read_capacity
 from edd_agent.planning.request.faults import NOT_NEGATIVE, Faults, Range
 from edd_agent.planning.request.field_tables import Table, read_tables
 from edd_agent.planning.request.limits import DEFAULT_LIMITS, RequestLimits, check_size
-from edd_agent.planning.request.link_rules import expand_rules, read_rules
+from edd_agent.planning.request.link_rules import read_linking
+from edd_agent.planning.request.missing import check_needed
 from edd_agent.planning.request.selectors import (
     LabelIndex,
     describe_selector,
     keys_of,
     read_selector,
 )
-from edd_agent.planning.request.terms import check_needed, read_terms
+from edd_agent.planning.request.terms import read_terms
 from edd_agent.v1.service_pb2 import PlanRequest
 
 _DEGREES = {"latitude": Range(-90, 90), "longitude": Range(-180, 180)}
@@ -44,7 +46,10 @@ def read_network(
     numbers = _number_nodes(ids, faults)
     _check_locations(nodes, faults)
     cloud = read_terms(request, [nodes], "cloud", faults)
-    links, rule_of = _read_links(request, listed, rules, numbers, limits, faults)
+    max_fan_out, upload_mbps = read_capacity(request, nodes, faults)
+    links = _read_links(listed, numbers, faults)
+    terms = read_terms(request, [listed, rules], "link", faults)
+    labelling, blocks, variant = read_linking(request, faults)
     faults.check("data.size_bytes", request.data.size_bytes, NOT_NEGATIVE)
 
     def named_in(field: str) -> Flags:
@@ -58,15 +63,23 @@ def read_network(
         numbers=numbers,
         cloud=cloud,
         no_cloud_access=nodes.flags("no_cloud_access"),
-        no_relay=nodes.flags("no_relay"),
+        no_relay=nodes.flags("no_relay") | (max_fan_out == 0),
         destination=named_in("destinations") | _selected(request, faults),
         holder=named_in("holders"),
         unavailable=named_in("unavailable"),
+        max_fan_out=max_fan_out,
+        upload_mbps=upload_mbps,
         links=links,
+        terms=terms,
+        link_names=np.fromiter(listed.texts("name") + rules.texts("name"), object),
+        labelling=labelling,
+        blocks=blocks,
+        variant=variant,
         size_bytes=request.data.size_bytes,
         currency=request.pricing.currency,
     )
-    check_needed(network, rule_of, faults, timed=timed)
+    check_needed(network, limits.max_links, faults, timed=timed)
+    check_uploads(request, network, faults)
     faults.raise_if_any()
     return network
 
@@ -107,37 +120,13 @@ def _find(names: list[str], numbers: dict[str, int], field: str, faults: Faults)
     return found
 
 
-def _read_links(
-    request: PlanRequest,
-    listed: Table,
-    rules: Table,
-    numbers: dict[str, int],
-    limits: RequestLimits,
-    faults: Faults,
-) -> tuple[Links, Ints]:
-    """Return all links, and the rule behind each of those that follow the listed ones."""
+def _read_links(listed: Table, numbers: dict[str, int], faults: Faults) -> Links:
     source = _find(listed.texts("source"), numbers, f"{listed.path}.source", faults)
     target = _find(listed.texts("target"), numbers, f"{listed.path}.target", faults)
     # A link with an unknown end becomes a self-loop, which draws no further faults.
     broken = (source == NONE) | (target == NONE)
     source[broken] = target[broken] = 0
-    one_way = listed.flags("one_way")
-    names = np.fromiter(listed.texts("name") + rules.texts("name"), object)
-    terms = read_terms(request, [listed, rules], "link", faults)
-    if not rules.rows:
-        return Links(source, target, one_way, names, terms), np.zeros(0, np.int64)
-    read = read_rules(rules.rows, faults)
-    faults.raise_if_any()
-    made = expand_rules(read, request.topology.nodes, (source, target), limits.max_links)
-    row = np.concatenate([np.arange(len(source)), len(source) + made.rule])
-    links = Links(
-        source=np.concatenate([source, made.source]),
-        target=np.concatenate([target, made.target]),
-        one_way=np.concatenate([one_way, made.one_way]),
-        name=names[row],
-        terms=Terms(*(column[row] for column in terms)),
-    )
-    return links, made.rule
+    return Links(source, target, listed.flags("one_way"))
 
 
 def _selected(request: PlanRequest, faults: Faults) -> Flags:

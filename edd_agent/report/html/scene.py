@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from edd_agent.model.network import Network
-from edd_agent.model.problem import Ints
 from edd_agent.planning.request.limits import RequestLimits
 from edd_agent.planning.request.topology import read_network
 from edd_agent.report.html.layout import lay_out, nearest_distances
+from edd_agent.report.html.links import linked_pairs
 from edd_agent.report.html.wording import why_unserved
 from edd_agent.report.text import milliseconds, money
 from edd_agent.v1.plan_pb2 import Transfer
@@ -33,7 +33,7 @@ class Scene:
     def __init__(self, request: PlanRequest) -> None:
         self._nodes = request.topology.nodes
         self.network = read_network(request, _ALREADY_PLANNED)
-        pairs = _linked_pairs(self.network)
+        pairs, self._sampled = linked_pairs(self.network, _MOST_LINKS_LAID_OUT)
         self._link_count = len(pairs)
         if len(pairs) > _MOST_LINKS:
             pairs = pairs[np.random.default_rng(0).permutation(len(pairs))]
@@ -68,7 +68,7 @@ class Scene:
             "labels": {i: sorted(n.labels.items()) for i, n in enumerate(self._nodes) if n.labels},
             "notes": dict.fromkeys(sorted(unlocated), "no location") if self._locations else {},
             "links": self._links[:_MOST_LINKS],
-            "linkCount": self._link_count,
+            "linkCount": None if self._sampled else self._link_count,
             "factNames": _FACT_NAMES,
             "plans": [self._plan(response) for response in responses],
             "first": first,
@@ -104,15 +104,6 @@ class Scene:
             neighbours[one].add(other)
             neighbours[other].add(one)
         return [sorted(around) for around in neighbours]
-
-
-def _linked_pairs(network: Network) -> Ints:
-    """Return each linked pair of distinct nodes once, as a row."""
-    low = np.minimum(network.links.source, network.links.target)
-    high = np.maximum(network.links.source, network.links.target)
-    base = len(network.ids)
-    keys = np.sort((low * base + high)[low != high])
-    return np.column_stack(np.divmod(keys[np.diff(keys, prepend=-1) > 0], base))
 
 
 def _role(network: Network, node: int, received: Transfer | None) -> str:

@@ -21,7 +21,7 @@ _ASCENT_WORK = 200_000_000
 def formulate(graph: Layered) -> tuple[LinearModel, Floats]:
     """Return the model, and each node's share of a bound that its rows are known to give."""
     problem, model = graph.problem, LinearModel()
-    used = model.add_variables(len(problem.tail), binary=True)
+    used = model.add_variables(len(problem.tail), integer=True)
     _add_tree_rules(model, graph, used)
     if graph.has_layers:
         routes = find_routes(graph, 4 * _MOST_CUT_TERMS, grain=1)
@@ -34,12 +34,17 @@ def formulate(graph: Layered) -> tuple[LinearModel, Floats]:
         )
         if routes:
             _add_flows(model, routes, used)
-        if problem.budget:
-            _add_order(model, problem, used, problem.delay / problem.budget)
+    add_timing(model, problem, used, layered=graph.has_layers)
+    return model, _add_ascent_cuts(model, problem, used, ascents=1 if routes else 8)
+
+
+def add_timing(model: LinearModel, problem: Problem, used: Ints, *, layered: bool = False) -> None:
+    """Keep the used arcs in time, unless layers do that, and free of cycles."""
+    if problem.budget and not layered:
+        _add_order(model, problem, used, problem.delay / problem.budget)
     timeless = (problem.delay * 10_000.0 <= problem.budget) & (problem.tail != ROOT)
     if timeless.any():  # Time cannot rule out a cycle that takes none.
         _add_order(model, problem, used, timeless / len(problem.wanted))
-    return model, _add_ascent_cuts(model, problem, used, ascents=1 if routes else 8)
 
 
 def _add_tree_rules(model: LinearModel, graph: Layered, used: Ints) -> None:

@@ -45,15 +45,13 @@ class LinearModel:
         self._integer: list[bool] = []
         self._terms: list[tuple[Ints, Ints, Floats]] = []
 
-    def add_variables(
-        self, count: int, *, most: Numbers | Ints = 1, integer: bool = False, binary: bool = False
-    ) -> Ints:
+    def add_variables(self, count: int, *, most: Numbers | Ints = 1, integer: bool = False) -> Ints:
         variables = self._proto.variables
         ids = np.arange(count) + len(variables.ids)
         variables.ids.extend(ids.tolist())
         variables.lower_bounds.extend([0.0] * count)
         variables.upper_bounds.extend((np.zeros(count) + most).tolist())
-        self._integer += [integer or binary] * count
+        self._integer += [integer] * count
         return ids
 
     def add_rows(
@@ -78,7 +76,7 @@ class LinearModel:
         priced = [model.get_variable(index) for index in range(len(prices))]
         hints = mathopt.ModelSolveParameters()
         if start is not None and not relaxed:
-            hint = mathopt.SolutionHint(dict(zip(priced, start.tolist(), strict=True)))
+            hint = mathopt.SolutionHint(dict(zip(priced, start.tolist(), strict=False)))
             hints.solution_hints.append(hint)
         called_infeasible = 0
         for presolve, tolerance in _ATTEMPTS:
@@ -95,6 +93,12 @@ class LinearModel:
             if time.monotonic() >= deadline:
                 break
         return Solution(None, -np.inf, optimal=False)
+
+    def relaxed_proto(self, prices: Floats) -> model_pb2.ModelProto:
+        """Return the model with no whole numbers, for another solver."""
+        self._fill_in(prices)
+        self._proto.variables.integers[:] = [False] * len(self._integer)
+        return self._proto
 
     def _fill_in(self, prices: Floats) -> None:
         objective, matrix = self._proto.objective, self._proto.linear_constraint_matrix

@@ -53,17 +53,34 @@ def edd_ip(best: Incumbent, graph: Layered, deadline: float, *, rounding: bool) 
 def _solve(
     model: LinearModel, best: Incumbent, graph: Layered, deadline: float, *, relaxed: bool
 ) -> tuple[Floats | None, float]:
-    """Return the arcs' values, and a bound that holds in spite of the solver's tolerances."""
+    start, step = _start(best, graph), best.price_step
+    return solve_below(model, graph.problem.cost, best.cost, step, start, deadline, relaxed=relaxed)
+
+
+def solve_below(
+    model: LinearModel,
+    prices: Floats,
+    cost: float,
+    step: float,
+    start: Floats | None,
+    deadline: float,
+    *,
+    relaxed: bool = False,
+) -> tuple[Floats | None, float]:
+    """Return the priced variables' values, and a bound that holds in spite of the tolerances.
+
+    A plan of this `cost` is known, and every price is a multiple of `step`, unless that is 0.
+    """
     # With whole numbers, the solver can round its bound up. Otherwise, its absolute tolerances
     # should be far below anything that tells two plans apart.
-    whole = best.cost <= 1e9 * best.price_step
-    unit = best.price_step if whole else best.cost / 1e7
-    prices = np.minimum(graph.problem.cost, 2 * best.cost) / unit
+    whole = cost <= 1e9 * step
+    unit = step if whole else cost / 1e7
+    prices = np.minimum(prices, 2 * cost) / unit
     prices = np.rint(prices) if whole else prices
-    values, bound, optimal, _ = model.solve(prices, _start(best, graph), deadline, relaxed=relaxed)
+    values, bound, optimal, _ = model.solve(prices, start, deadline, relaxed=relaxed)
     safe = float(np.ceil(bound - 0.01)) if whole else bound - (1e-6 if optimal else 1.0)
     # The plan in hand is a solution, so a bound above its cost is the solver's mistake.
-    return values, safe * unit if safe * unit <= best.cost * (1 + 1e-6) else -np.inf
+    return values, safe * unit if safe * unit <= cost * (1 + 1e-6) else -np.inf
 
 
 def _start(best: Incumbent, graph: Layered) -> Floats:

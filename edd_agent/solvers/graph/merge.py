@@ -25,8 +25,12 @@ def merged(problem: Problem, one: Ints, other: Ints) -> Ints:
 
 def components(problem: Problem, arcs: Ints) -> Ints:
     """Label each node with the lowest node that these arcs, taken both ways, connect it to."""
-    leader = np.arange(len(problem.wanted))
-    _unite(problem.tail[arcs], problem.head[arcs], leader)
+    return connected(problem.tail[arcs], problem.head[arcs], len(problem.wanted))
+
+
+def connected(tails: Ints, heads: Ints, nodes: int) -> Ints:
+    leader = np.arange(nodes)
+    _unite(tails, heads, leader)
     return leader
 
 

@@ -1,6 +1,17 @@
+from itertools import permutations
+
 import pytest
 
-from edd_agent import InvalidRequestError, PlanRequest, RequestLimits, RequestTooLargeError
+from edd_agent import (
+    InvalidRequestError,
+    Planner,
+    PlanRequest,
+    RequestLimits,
+    RequestTooLargeError,
+    Transfer,
+)
+from edd_agent.model.network import Limit
+from edd_agent.planning.request.link_choice import choose_links
 from edd_agent.planning.request.topology import read_network
 from tests.brute_force import allowed_arcs
 from tests.instances import random_request
@@ -25,15 +36,14 @@ def request_of(rules, links=(), labels=LABELS):
 
 
 def directions(request):
-    """Each usable direction of each link, as source, target and name."""
+    """Each usable direction between two nodes, as source, target and the link's name."""
     network = read_network(request)
-    source, target, _, name, _ = network.links
-    forward, backward = network.usable_directions()
-    return sorted(
-        (network.ids[start[link]], network.ids[end[link]], name[link])
-        for start, end, usable in ((source, target, forward), (target, source, backward))
-        for link in usable.nonzero()[0]
-    )
+    pairs = [Transfer(source=one, target=other) for one, other in permutations(network.ids, 2)]
+    draft = choose_links(network, Limit(), pairs)
+    source, target = network.numbers_of(draft.source), network.numbers_of(draft.target)
+    usable = (draft.link >= 0) & network.can_send[source] & network.can_receive[target]
+    names = network.link_names[draft.link[usable]]
+    return sorted(zip(draft.source[usable], draft.target[usable], names, strict=True))
 
 
 def spelt(request):
@@ -72,8 +82,9 @@ def test_random_rules_make_what_trying_every_pair_makes():
     for seed in range(200):
         request = random_request(seed, nodes=8)
         arcs = [arc for arc in allowed_arcs(request) if arc.source]
-        expected = sorted((arc.source, arc.target, arc.terms[0]) for arc in arcs)
-        assert directions(request) == expected, seed
+        expected, found = {(*arc[:2], arc.terms[0]) for arc in arcs}, directions(request)
+        assert expected >= set(found), seed
+        assert {each[:2] for each in expected} == {each[:2] for each in found}, seed
 
 
 @pytest.mark.parametrize(
@@ -99,19 +110,30 @@ def test_a_bad_rule(rule, field, words):
     assert [each.field for each in refusal.value.violations] == [f"topology.link_rules[1]{field}"]
 
 
-@pytest.mark.parametrize(("one_way", "count"), [(False, 7), (True, 8)])
-def test_links_are_counted_exactly(one_way, count):
-    rule = {"source_selector": GATEWAYS, "target_selector": {}, "one_way": one_way}
-    request = request_of([rule], [{"source": "b", "target": "e"}])
-    read_network(request, RequestLimits(max_links=count + 1))
-    with pytest.raises(RequestTooLargeError, match=f"to {count + 1} links, past the limit of"):
-        read_network(request, RequestLimits(max_links=count))
+def test_a_rule_that_never_applies_needs_no_price():
+    request = request_of([POOLS | {"cost": 1}, POOLS | {"name": "hidden"}])
+    request.pricing.ClearField("default_link_cost")
+    assert spelt(request) == ["ab pool", "ba pool", "cd pool", "dc pool"]
 
 
-def test_a_vast_expansion_is_refused_before_it_is_made():
-    request = request_of([POOLS], labels={str(node): {"pool": "1"} for node in range(50_000)})
-    with pytest.raises(RequestTooLargeError, match=r"link_rules\[0\]: .* 1,249,975,000 links"):
-        read_network(request)
+def test_a_pool_of_a_billion_pairs_is_planned_within_a_limit_of_one_link():
+    request = request_of([POOLS], labels={str(node): {"pool": "1"} for node in range(45_000)})
+    request.destination_selector.SetInParent()
+    with Planner(limits=RequestLimits(max_links=1)) as planner:
+        response = planner.plan(request)
+    assert (response.plan.total_cost, response.gap, response.max_fan_out) == (9 + 44_999, 0, 4)
+
+
+def test_rules_that_leave_too_many_links_are_refused():
+    anywhere = {"source_selector": {}, "target_selector": {}}
+    request = request_of(
+        [POOLS, anywhere], labels={str(n): {"pool": str(n // 2)} for n in range(40)}
+    )
+    with (
+        Planner(limits=RequestLimits(max_links=100)) as planner,
+        pytest.raises(RequestTooLargeError, match=r"link_rules: need at least 210 links"),
+    ):
+        planner.plan(request)
 
 
 def test_two_thousand_pools_of_five(planner):

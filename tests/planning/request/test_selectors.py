@@ -76,6 +76,6 @@ def test_matching_is_narrowed_by_the_index_and_refused_where_it_cannot_be(monkey
         return PlanRequest(topology={"nodes": nodes, "link_rules": rules}, pricing=pricing)
 
     monkeypatch.setattr(selectors, "MAX_LABEL_CHECKS", 20 * 300)
-    assert len(read_network(rule_per_node("In")).links.source) == 299
+    assert len(read_network(rule_per_node("In")).blocks.rule) == 2 * 299
     with pytest.raises(RequestTooLargeError, match="label checks, past the limit of 6,000"):
         read_network(rule_per_node("NotIn"))

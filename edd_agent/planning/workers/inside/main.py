@@ -6,6 +6,7 @@ import signal
 import sys
 from multiprocessing.connection import Connection
 
+from edd_agent.planning.workers.inside.capped_refiner import CappedRefiner
 from edd_agent.planning.workers.inside.refiner import Refiner
 from edd_agent.planning.workers.jobs import STOP_SIGNAL, Job
 from edd_agent.solvers.warm_up import warm_up
@@ -25,7 +26,8 @@ class _Worker:
         while True:
             job: Job = self._server.recv()
             self._told_to_stop = False
-            with contextlib.closing(Refiner(job).messages(lambda: self._told_to_stop)) as messages:
+            refiner = CappedRefiner(job, job.caps) if job.caps else Refiner(job)
+            with contextlib.closing(refiner.messages(lambda: self._told_to_stop)) as messages:
                 for message in messages:
                     self._server.send(message)
 

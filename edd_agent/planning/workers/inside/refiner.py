@@ -2,12 +2,12 @@
 
 import itertools
 import time
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Iterator
+from typing import cast
 
-from edd_agent.model.problem import frozen
-from edd_agent.planning.progress import Method, Stop
-from edd_agent.planning.workers.inside.forked import ForkedTask
-from edd_agent.planning.workers.jobs import Ended, Job, Message, News
+from edd_agent.model.problem import Ints, frozen
+from edd_agent.planning.workers.inside.two_sides import TwoSides
+from edd_agent.planning.workers.jobs import Job
 from edd_agent.solvers.edd_ip.decomposition import solve_as_given, solve_reduced
 from edd_agent.solvers.fast_path import fast_effort
 from edd_agent.solvers.incumbent import Incumbent
@@ -15,38 +15,12 @@ from edd_agent.solvers.search.chance import make_dice
 from edd_agent.solvers.search.guidance import Guidance
 from edd_agent.solvers.search.improvement import improve
 
-_HEARTBEAT_SECONDS = 0.1
-_WAIT_SECONDS = 0.02
-_WORK_PER_SECOND = 7e8
 
-
-class Refiner:
+class Refiner(TwoSides[Incumbent]):
     """The two sides share plans and bounds: each turn of EDD-IP is forked from the latest."""
 
     def __init__(self, job: Job) -> None:
-        self._job = job
-        self._best = Incumbent(frozen(job.problem), job.parents)
-        self._best.offer_bounds(job.bounds)
-        self._exact: ForkedTask | None = None
-
-    def messages(self, told_to_stop: Callable[[], bool]) -> Generator[Message]:
-        best, alone = self._best, self._job.settings.method is Method.EDD_IP
-        sent, sent_at = (best.cost, best.lower_bound), 0.0
-        try:
-            for _ in self._program_alone() if alone else self._side_by_side():
-                now, standing = time.monotonic(), (best.cost, best.lower_bound)
-                if standing != sent or now > sent_at + _HEARTBEAT_SECONDS:
-                    yield News(best.parents, best.bounds) if standing != sent else None
-                    sent, sent_at = standing, now
-                if told_to_stop() or now >= self._job.deadline or best.optimal:
-                    break
-        finally:
-            if self._exact:
-                self._exact.kill()
-        if self._exact and self._exact.failed:
-            yield Ended(Stop.WORKER_FAILED, "the integer program's process crashed or was killed")
-        else:
-            yield Ended(Stop.TIMEOUT)
+        super().__init__(job, Incumbent(frozen(job.problem), cast("Ints", job.parents)))
 
     def _program_alone(self) -> Iterator[None]:
         self._fork(solve_as_given(self._best, self._job.deadline))
@@ -81,22 +55,3 @@ class Refiner:
             yield
             while self._exact and (self._exact.running or self._exact.failed):
                 yield
-
-    def _work_within(self, share_of_time_left: float) -> int:
-        seconds = max(self._job.deadline - time.monotonic(), 0)
-        return int(share_of_time_left * seconds * _WORK_PER_SECOND)
-
-    def _fork(self, solving: Iterator[None]) -> None:
-        self._exact = ForkedTask(
-            lambda: (News(self._best.parents, self._best.bounds) for _ in solving)
-        )
-
-    def _wait_for_exact(self) -> Iterator[None]:
-        while self._exact and self._exact.running:
-            self._hear(_WAIT_SECONDS)
-            yield
-
-    def _hear(self, wait: float) -> None:
-        if self._exact and (news := self._exact.news(wait)):
-            self._best.offer_plan(news.parents)
-            self._best.offer_bounds(news.bounds)

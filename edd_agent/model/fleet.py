@@ -1,0 +1,49 @@
+"""The problem with like nodes merged and senders capped, and a plan for it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from edd_agent.model.problem import Flags, Floats, Ints, Problem
+
+UNCAPPED = 2**40
+
+
+class Fleet(NamedTuple):
+    """The nodes of `graph` are groups: the root, then classes, then hubs.
+
+    Group `g` stands for the real nodes `first[g]:first[g + 1]`, and the root for node 0, the
+    cloud. An arc leads from each node of its tail to each other node of its head. A hub has no
+    nodes: it joins each arc in, which has the delay, to each arc out, which has the price.
+
+    `cap` and `holder` are by group. `group` and `entry_price` are by node: the members of a class
+    are in rising order of their price from the cloud, and its arc from the root has the lowest.
+    """
+
+    graph: Problem
+    first: Ints
+    cap: Ints
+    holder: Flags
+    group: Ints
+    entry_price: Floats
+
+
+class Tree(NamedTuple):
+    """Each real node's source or NONE, with that transfer's terms. Every holder's is the root."""
+
+    parent: Ints
+    price: Floats
+    delay: Ints
+
+
+def sizes(fleet: Fleet) -> Ints:
+    return np.diff(fleet.first)
+
+
+def has_caps(fleet: Fleet) -> bool:
+    return bool(((fleet.cap > 0) & (fleet.cap < UNCAPPED)).any())
+
+
+def is_plain(fleet: Fleet) -> bool:
+    """Tell whether every group is one node."""
+    return len(fleet.group) == len(fleet.cap) == fleet.group[-1] + 1

@@ -1,0 +1,90 @@
+"""The verifier's own reading of link rules, one pair of nodes at a time.
+
+It reads the rules as they were written, and none of what planning makes of them.
+"""
+
+from collections import Counter, defaultdict
+
+import numpy as np
+
+from edd_agent.model.labels import Labelling, Selector
+from edd_agent.model.problem import NONE, Flags, Ints
+
+
+def same_data(labelling: Labelling, source: Ints, target: Ints) -> Flags:
+    """Tell which pairs of nodes agree in every label of `varies_by`."""
+    if not labelling.varies_by:
+        return np.ones(len(source), np.bool_)
+    seen: dict[frozenset[tuple[str, str]], int] = {}
+    labels = (
+        frozenset(item for item in profile.items() if item[0] in labelling.varies_by)
+        for profile in labelling.profiles
+    )
+    needs = np.array([seen.setdefault(each, len(seen)) for each in labels])[labelling.profile]
+    same: Flags = needs[source] == needs[target]
+    return same
+
+
+def rules_between(labelling: Labelling, source: Ints, target: Ints) -> Ints:
+    """Return the first rule that leads from each source to its target, or NONE."""
+    count, book = len(labelling.profiles), _RuleBook(labelling)
+    pairs = labelling.profile[source] * count + labelling.profile[target]
+    distinct, pair_of = np.unique(pairs, return_inverse=True)
+    found = [book.first(*divmod(pair, count)) for pair in distinct.tolist()]
+    return np.array(found, np.int64)[pair_of]
+
+
+class _RuleBook:
+    """Rules filed under their selectors, so that a pair meets only those that could apply."""
+
+    def __init__(self, labelling: Labelling) -> None:
+        self._profiles = labelling.profiles
+        number: dict[Selector, int] = {}
+        # From a source's selector, to a target's, to the first rule for each `same_label`.
+        self._rules: dict[int, dict[int, dict[str, int]]] = defaultdict(dict)
+        for place, rule in enumerate(labelling.rules):
+            ends = [number.setdefault(each, len(number)) for each in (rule.source, rule.target)]
+            for one, other in [ends] if rule.one_way else [ends, ends[::-1]]:
+                self._rules[one].setdefault(other, {}).setdefault(rule.same_label, place)
+        self._matched = _matches(list(number), self._profiles)
+
+    def first(self, source: int, target: int) -> int:
+        ours, theirs, best = self._profiles[source], self._profiles[target], NONE
+        for one in self._matched[source]:
+            onward = self._rules[one]
+            for other in onward.keys() & self._matched[target]:
+                for key, place in onward[other].items():
+                    if not key or (key in ours and ours[key] == theirs.get(key)):
+                        best = place if best == NONE else min(best, place)
+                        break
+        return best
+
+
+def _matches(selectors: list[Selector], profiles: list[dict[str, str]]) -> list[set[int]]:
+    """List the selectors that each profile meets, trying only those whose rarest label it has."""
+    having: dict[tuple[str, str | None], list[int]] = defaultdict(list)
+    for number, profile in enumerate(profiles if any(selectors) else []):
+        for key, value in profile.items():
+            having[key, value].append(number)
+            having[key, None].append(number)
+    counts = Counter({label: len(numbers) for label, numbers in having.items()})
+    matched: list[set[int]] = [set() for _ in profiles]
+    for place, selector in enumerate(selectors):
+        required = [
+            [(key, value) for value in values or [None]]
+            for key, values, negated in selector
+            if not negated
+        ]
+        rarest = min(required, key=lambda labels: sum(counts[each] for each in labels), default=[])
+        tried = [number for label in rarest for number in having[label]]
+        for number in tried if required else range(len(profiles)):
+            if _meets(selector, profiles[number]):
+                matched[number].add(place)
+    return matched
+
+
+def _meets(selector: Selector, labels: dict[str, str]) -> bool:
+    for key, values, negated in selector:
+        if (labels.get(key) in values if values else key in labels) == negated:
+            return False
+    return True

@@ -1,0 +1,52 @@
+"""Hold a run of the stages to the previous plan."""
+
+import dataclasses
+import time
+from collections.abc import Iterator
+
+from edd_agent.model.fleet import Tree
+from edd_agent.planning.goal import Goal
+from edd_agent.planning.progress import Control, Method, Progress, StageReport, Stop
+from edd_agent.planning.request.task import Task
+from edd_agent.solvers.editing.steadiness import Steadier
+from edd_agent.solvers.incumbent import ROUNDING
+
+
+def held_steady(
+    run: Iterator[Progress], task: Task, goal: Goal, control: Control
+) -> Iterator[Progress]:
+    """Yield the previous plan mended, then the final one. The run's own plans would only flap.
+
+    The run gives the bound, the cost that the tolerance is measured from, and regions to take over.
+    """
+    assert task.previous is not None
+    began, graph, limit = time.monotonic(), goal.graph, goal.limit
+    steadier = Steadier(
+        goal.fleet, graph.tree(task.previous, limit), lambda tree: graph.settled(tree, limit)
+    )
+    seconds = time.monotonic() - began
+    fast = last = next(run)
+    if steadier.mended is not None:
+        yield _with_plan(fast, steadier.mended, seconds)
+    for last in run:
+        if task.settings.method is Method.EDD_IP or last.stages[-1].name != "refine":
+            fast = last
+    began = time.monotonic()
+    plans = [fast] if last.cost >= fast.cost else [fast, last]
+    tree = steadier.within(
+        task.change_tolerance,
+        [goal.finished(each) for each in plans],
+        task.settings.seed,
+        hurried=lambda: control.reason_to_stop() is not None,
+    )
+    yield _with_plan(last, tree, seconds + time.monotonic() - began)
+
+
+def _with_plan(progress: Progress, tree: Tree, seconds: float) -> Progress:
+    cost = float(tree.price.sum())
+    bound = min(progress.lower_bound, cost)
+    stages = (*progress.stages, StageReport("replan", cost, bound, seconds, Stop.COMPLETED))
+    optimal = bound >= cost * (1 - ROUNDING)
+    return dataclasses.replace(
+        progress, tree=tree, cost=cost, lower_bound=bound, optimal=optimal, stages=stages
+    )

@@ -1,0 +1,44 @@
+"""Read each sender's cap and upload rate."""
+
+import math
+
+import numpy as np
+
+from edd_agent.model.errors import quoted
+from edd_agent.model.network import Network
+from edd_agent.model.problem import Floats
+from edd_agent.planning.request.faults import BANDWIDTH, Faults, Range
+from edd_agent.planning.request.field_tables import Table
+from edd_agent.planning.request.terms import read_column, read_default
+from edd_agent.v1.service_pb2 import PlanRequest
+
+# No plan has a fan-out near this, so a larger cap is a mistake, such as a rate in the wrong field.
+_FAN_OUT = Range(0, 1_000_000_000)
+
+
+def read_capacity(request: PlanRequest, nodes: Table, faults: Faults) -> tuple[Floats, Floats]:
+    """Return each node's cap, infinite if it has none, and its upload rate, or NaN."""
+    cap = read_default(request, "capacity", "default_max_fan_out", _FAN_OUT, faults)
+    upload = read_default(request, "capacity", "default_upload_mbps", BANDWIDTH, faults)
+    return (
+        read_column(nodes, "max_fan_out", math.inf if math.isnan(cap) else cap, _FAN_OUT, faults),
+        read_column(nodes, "upload_mbps", upload, BANDWIDTH, faults),
+    )
+
+
+def check_uploads(request: PlanRequest, network: Network, faults: Faults) -> None:
+    """An upload is split among a sender's places, so it says nothing without their number."""
+    unsplit = ~np.isnan(network.upload_mbps) & np.isinf(network.max_fan_out) & network.can_send
+    if not unsplit.any():
+        return
+
+    def describe(node: int) -> str:
+        return (
+            f"is split among a sender's places, but {quoted(network.ids[node])} has no cap: "
+            "set its max_fan_out, or capacity.default_max_fan_out"
+        )
+
+    own = np.array([node.HasField("upload_mbps") for node in request.topology.nodes])
+    faults.add_each(unsplit & own, "topology.nodes[{}].upload_mbps", describe)
+    if (by_default := unsplit & ~own).any():
+        faults.add("capacity.default_upload_mbps", describe(int(by_default.argmax())))

@@ -1,0 +1,30 @@
+"""EDD-A under caps: its plan without them, mended."""
+
+from edd_agent.model.fleet import Tree
+from edd_agent.model.problem import ROOT
+from edd_agent.solvers.capped.incumbent import CappedIncumbent
+from edd_agent.solvers.edd_a.mending import edd_a
+from edd_agent.solvers.editing.mending import Editor, cheapest_entries
+from edd_agent.solvers.fleet.ancestry import fan_outs, trimmed, without
+from edd_agent.solvers.fleet.uncapped import Uncapped
+from edd_agent.solvers.graph.trees import arcs_of
+from edd_agent.solvers.incumbent import cheapest_feeds
+
+
+def first_plan(editor: Editor) -> CappedIncumbent:
+    """The cost is infinite if some node is left over."""
+    uncapped = Uncapped(editor.fleet)
+    tree = editor.mended(uncapped.tree(arcs_of(edd_a(uncapped.problem))))
+    best = CappedIncumbent(editor, cheapest_entries(editor.fleet, tree))
+    best.offer_bounds(float(cheapest_feeds(uncapped.problem).sum()))
+    return best
+
+
+def from_placed(editor: Editor, placed: Tree) -> CappedIncumbent:
+    """Start from a plan that was made with no regard to prices, and so leans on the cloud."""
+    best, fleet = first_plan(editor), editor.fleet
+    placed = trimmed(fleet, placed)
+    best.offer_plan(placed)
+    lone = (placed.parent == ROOT) & (fan_outs(placed) == 0) & ~fleet.holder[fleet.group]
+    best.offer_plan(editor.mended(without(placed, lone)))
+    return best

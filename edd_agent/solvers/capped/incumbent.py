@@ -1,0 +1,52 @@
+"""The best plan within caps so far, and the best bound."""
+
+import math
+
+import numpy as np
+
+from edd_agent.model.fleet import Fleet, Tree
+from edd_agent.model.problem import Floats
+from edd_agent.solvers.editing.mending import Editor, cheapest_entries
+from edd_agent.solvers.fleet.ancestry import left_over
+from edd_agent.solvers.incumbent import ROUNDING, price_step, rounded_up
+
+
+class CappedIncumbent:
+    """While `placing`, transfers are free, and a plan costs 1 for each node that it leaves over.
+
+    Otherwise only plans that serve every wanted node count.
+    """
+
+    def __init__(self, editor: Editor, parents: Tree, *, placing: bool = False) -> None:
+        self.editor, self.placing = editor, placing
+        self.fleet: Fleet = editor.fleet
+        self.problem = self.fleet.graph
+        prices = np.concatenate([self.fleet.graph.cost, self.fleet.entry_price])
+        self.price_step = 1.0 if placing else price_step(prices)
+        self.parents, self.cost = parents, self.cost_of(parents)
+        self.bounds = np.zeros(1)
+
+    @property
+    def optimal(self) -> bool:
+        return bool(self.bounds[0] >= self.cost * (1 - ROUNDING))
+
+    @property
+    def lower_bound(self) -> float:
+        return self.cost if self.optimal else float(self.bounds[0])
+
+    def cost_of(self, tree: Tree) -> float:
+        left = int(left_over(self.fleet, tree).sum())
+        return left if self.placing else math.inf if left else float(tree.price.sum())
+
+    def offer_plan(self, parents: Tree | None) -> None:
+        if parents is not None:
+            parents = cheapest_entries(self.fleet, parents)
+            if (cost := self.cost_of(parents)) < self.cost * (1 - ROUNDING):
+                self.parents, self.cost = parents, cost
+
+    def offer_bounds(self, bounds: Floats | float) -> None:
+        self.bounds = np.fmax(self.bounds, rounded_up(np.zeros(1) + bounds, self.price_step))
+
+    def rules_out(self, bound: float) -> bool:
+        """Tell whether no plan of at least this cost is cheaper than the best."""
+        return bool(rounded_up(np.array(bound), self.price_step) >= self.cost * (1 - ROUNDING))

@@ -1,0 +1,200 @@
+"""Make a plan of any set of transfers: keep what holds, and join the rest by cheapest paths."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from edd_agent.model.fleet import Fleet, Tree, sizes
+from edd_agent.model.problem import NEVER, NONE, ROOT, Floats, Ints
+from edd_agent.solvers.editing.grove import (
+    Grove,
+    charge,
+    finish,
+    make_grove,
+    prune_touched,
+    relink,
+    retime,
+    tree_of,
+)
+from edd_agent.solvers.editing.joining import (
+    USUAL_EFFORT,
+    Joiner,
+    find_path,
+    is_hungry,
+    make_joiner,
+    place,
+    wait,
+)
+from edd_agent.solvers.fleet.ancestry import (
+    needed,
+    on_cycles,
+    path_sums,
+    ranks_within,
+    renamed,
+    subtree_sums,
+    trimmed,
+    without,
+)
+from edd_agent.solvers.fleet.crowds import cheapest_links, crowds
+from edd_agent.solvers.kernel import kernel, step
+
+# What may go on searches that look everywhere, for nodes that the usual search leaves over.
+_THOROUGH_WORK_PER_ARC = 30
+
+
+class _Crowds(NamedTuple):
+    """By group: its crowd, and the price and delay inside it. `hungry` is by crowd."""
+
+    label: Ints
+    price: Floats
+    delay: Ints
+    hungry: Ints
+
+
+class Editor:
+    """What every edit of one fleet's plans shares."""
+
+    def __init__(self, fleet: Fleet) -> None:
+        self.fleet, graph = fleet, fleet.graph
+        self.joiner = make_joiner(fleet)
+        entries = np.flatnonzero((graph.tail == ROOT) & (graph.delay <= graph.budget))
+        self._enters = np.isin(fleet.group, graph.head[entries])
+        dearest = max(graph.cost.max(initial=0), fleet.entry_price.max())
+        # No plan costs this much, so none that leaves a node over is worth it.
+        self.dear = 2 * len(fleet.group) * (float(dearest) or 1.0)
+        self._crowds = _find_crowds(fleet)
+
+    def mended(self, tree: Tree, former: Tree | None = None, toll: float = 0) -> Tree:
+        """Nodes for which no place is found are left over."""
+        return tree_of(self.planted(self._sound_part(tree), former, toll))
+
+    def planted(self, tree: Tree, former: Tree | None = None, toll: float = 0) -> Grove:
+        """Return a grove with these transfers, which must be in time and within caps."""
+        fleet = self.fleet
+        grove = make_grove(fleet, self.dear + 2 * len(fleet.group) * toll, former, toll)
+        below = subtree_sums(tree.parent, needed(fleet).astype(np.int64))
+        tops = np.flatnonzero((tree.parent == NONE) & (below > 0))
+        tops = tops[tops != ROOT]
+        urgency = self._urgency(below)
+        tops = tops[np.lexsort([key[tops] for key in reversed(urgency)])]
+        label = self._crowds.label
+        hungry = np.bincount(label[fleet.group[tops]], minlength=len(label))
+        thorough = _THOROUGH_WORK_PER_ARC * len(fleet.graph.tail) + 100 * USUAL_EFFORT
+        _plant(
+            fleet, grove, self.joiner, tree, tops, self._crowds._replace(hungry=hungry), thorough
+        )
+        return grove
+
+    def _urgency(self, below: Ints) -> list[Ints]:
+        """Who is first in line: who feeds far more, or could, then who has most to lose."""
+        fleet = self.fleet
+        alone = np.where(self._enters, fleet.entry_price, np.inf)
+        size = np.log2(below + 1).astype(np.int64) // 3
+        feeds = (below > 1).astype(np.int64)
+        return [-size, -feeds, -fleet.cap[fleet.group], -np.unique(alone, return_inverse=True)[1]]
+
+    def _sound_part(self, tree: Tree) -> Tree:
+        """Drop cycles, the least urgent children past each cap, and the first late transfers."""
+        fleet = self.fleet
+        tree = trimmed(fleet, without(tree, on_cycles(tree.parent)))
+        below = subtree_sums(tree.parent, needed(fleet).astype(np.int64))
+        cap = fleet.cap[fleet.group][tree.parent]
+        if (np.bincount(tree.parent + 1)[tree.parent + 1] > cap)[tree.parent > ROOT].any():
+            tree = without(tree, ranks_within(tree.parent, *self._urgency(below)) >= cap)
+        loose = (tree.parent == NONE) & (np.arange(len(cap)) != ROOT)
+        late = path_sums(tree.parent, np.where(loose, NEVER, tree.delay)) > fleet.graph.budget
+        return without(tree, late & ~late[tree.parent])
+
+
+def cheapest_entries(fleet: Fleet, tree: Tree) -> Tree:
+    """Within each class, let the members that the cloud feeds be those that it feeds cheapest."""
+    from_cloud = tree.parent == ROOT
+    if (fleet.entry_price == fleet.entry_price[fleet.first[fleet.group]])[from_cloud].all():
+        return tree
+    name = fleet.first[fleet.group] + ranks_within(fleet.group, (~from_cloud).astype(np.int64))
+    tree = renamed(tree, name)
+    return tree._replace(price=np.where(tree.parent == ROOT, fleet.entry_price, tree.price))
+
+
+def _find_crowds(fleet: Fleet) -> _Crowds:
+    """Only where a class's cheapest link comes from a hub, or the class has many members."""
+    graph, groups = fleet.graph, len(fleet.cap)
+    price, delay = np.full(groups, np.inf), np.zeros(groups, np.int64)
+    if (sizes(fleet) == 1).all():
+        return _Crowds(np.arange(groups), price, delay, delay)
+    arc = cheapest_links(fleet)
+    linked = np.flatnonzero(arc != NONE)
+    tail = graph.tail[arc[linked]]
+    price[linked] = graph.cost[arc[linked]]
+    # A hub's own cheapest arc in is its fastest.
+    delay[linked] = graph.delay[np.where(sizes(fleet)[tail] == 0, arc[tail], arc[linked])]
+    price[linked[(sizes(fleet)[tail] == 1) & (sizes(fleet)[linked] == 1)]] = np.inf
+    return _Crowds(crowds(fleet), price, delay, delay)
+
+
+@kernel
+def _plant(
+    fleet: Fleet,
+    grove: Grove,
+    joiner: Joiner,
+    tree: Tree,
+    tops: Ints,
+    crowd: _Crowds,
+    thorough: int,
+) -> None:
+    nodes, tally, state = grove.nodes, grove.tally[0], joiner.state[0]
+    for node in range(1, len(nodes)):
+        if tree.parent[node] != NONE:
+            relink(fleet, grove, node, tree.parent[node], tree.price[node], tree.delay[node])
+    for node in range(1, len(nodes)):
+        if tree.parent[node] <= ROOT:
+            retime(fleet, grove, node)
+    prune_touched(fleet, grove)
+    hopeless = NONE  # Until something is placed, one failure speaks for its whole class.
+    for top in tops:
+        wait(grove, top)
+        while tally["waiting"]:
+            tally["waiting"] -= 1
+            node = grove.waiting[tally["waiting"]]
+            if not is_hungry(grove, node):
+                continue
+            own, group = nodes[node], fleet.group[node]
+            leaf = own["child"] == NONE
+            if leaf and group == hopeless:
+                charge(grove, node, own["penalty"])
+                continue
+            _look_ahead(fleet, grove, joiner, crowd, node)
+            placed = place(fleet, grove, joiner, node, np.inf)
+            if leaf and not placed and thorough > 0:
+                before, state["effort"] = tally["work"], thorough
+                placed = place(fleet, grove, joiner, node, np.inf)
+                thorough, state["effort"] = thorough - (tally["work"] - before), USUAL_EFFORT
+            hopeless = group if leaf and not placed else NONE
+        crowd.hungry[crowd.label[fleet.group[top]]] -= 1
+    prune_touched(fleet, grove)
+    finish(fleet, grove, False)
+
+
+@step
+def _look_ahead(fleet: Fleet, grove: Grove, joiner: Joiner, crowd: _Crowds, node: int) -> None:
+    """Make a node due early if the price of that, shared by all whom it could then serve, is less.
+
+    Otherwise a crowd whose places have run out would be fed from outside, one node at a time.
+    """
+    own, group, state = grove.nodes[node], fleet.group[node], joiner.state[0]
+    hungry, cap = crowd.hungry[crowd.label[group]], fleet.cap[group]
+    if hungry < 2 or cap == 0 or crowd.price[group] == np.inf or crowd.delay[group] == 0:
+        return
+    latest = best_due = own["due"]
+    served, levels, best_share = 1, 0, np.inf
+    while find_path(fleet, grove, joiner, node, np.inf):
+        share = (state["ceiling"] - crowd.price[group] - grove.tally[0]["toll"]) / min(
+            served, hungry
+        )
+        if share < best_share:
+            best_share, best_due = share, own["due"]
+        if served >= hungry or share <= 0:
+            break
+        served, levels = 1 + min(cap, hungry) * served, levels + 1
+        own["due"] = min(latest, fleet.graph.budget - levels * crowd.delay[group])
+    own["due"] = best_due

@@ -1,0 +1,111 @@
+"""Among plans of equal cost, find one in which no node feeds many.
+
+The plan is built again from the top, with a soft cap on each sender that has no real one. A node
+takes the readiest sender that it can have at its old price, and else keeps its old one, cap or not.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from edd_agent.model.fleet import UNCAPPED, Fleet, Tree
+from edd_agent.model.problem import NONE, ROOT, Flags, Floats, Ints
+from edd_agent.solvers.fleet.ancestry import depths, fan_outs, path_sums, trimmed
+from edd_agent.solvers.fleet.pools import Pools, make_pools, rank_sender, readiness
+from edd_agent.solvers.kernel import Records, kernel, record_type, step
+
+# A port is shared by all children, and each level waits for the last. About here that is fastest.
+EASY_FAN_OUT = 4
+
+_NODE = record_type(ints="parent delay due arrival depth load staying", flags="movable")
+
+
+class _Trial(NamedTuple):
+    """`crowding` is high if some nodes feed many. `excess` counts the children past the cap."""
+
+    crowding: float
+    excess: int
+    tree: Tree
+
+
+def spread(fleet: Fleet, tree: Tree, movable: Flags | None = None) -> Tree:
+    """Return a plan that costs no more. Only the `movable` nodes, or all, get another source."""
+    uncapped = (fleet.cap == UNCAPPED)[fleet.group]
+    load = fan_outs(tree)
+    heaviest = int(load.max(where=uncapped, initial=0))
+    if heaviest <= EASY_FAN_OUT:
+        return tree
+    movable = tree.parent > ROOT if movable is None else movable & (tree.parent > ROOT)
+    order = _order(fleet, tree, movable, load)
+    start = np.zeros(len(load), _NODE)
+    start["parent"], start["delay"], start["due"] = tree.parent, tree.delay, fleet.graph.budget
+    start["staying"], start["movable"] = load, movable
+
+    def judged(tried: Tree, cap: int) -> _Trial:
+        fed = fan_outs(tried)[uncapped]
+        return _Trial(float((fed**3.0).sum()), int(np.maximum(fed - cap, 0).sum()), tried)
+
+    best, low, high = judged(tree, heaviest), EASY_FAN_OUT - 1, heaviest
+    cap = EASY_FAN_OUT
+    while high - low > 1 + low // 16:
+        nodes = start.copy()
+        _rebuild(fleet, make_pools(fleet), nodes, tree.price, order, cap)
+        trial = judged(Tree(nodes["parent"].copy(), tree.price, nodes["delay"].copy()), cap)
+        best = min(best, trial, key=lambda each: each.crowding)
+        low, high = (cap, high) if trial.excess else (low, cap)
+        cap = max(round((low * high) ** 0.5), low + 1)
+    return trimmed(fleet, best.tree)
+
+
+def _order(fleet: Fleet, tree: Tree, movable: Flags, load: Ints) -> Ints:
+    """Parents come before children: what cannot move, what feeds, what could feed, the rest."""
+    fed = np.flatnonzero(tree.parent != NONE)
+    fixed = path_sums(tree.parent, movable.astype(np.int64)) == 0
+    turn = np.where(fixed, 0, np.where(load > 0, 1, np.where(fleet.cap[fleet.group] > 0, 2, 3)))
+    return fed[np.argsort((turn * len(turn) + depths(tree.parent))[fed], kind="stable")]
+
+
+@kernel
+def _rebuild(
+    fleet: Fleet, pools: Pools, nodes: Records, price: Floats, order: Ints, cap: int
+) -> None:
+    # A node is due early enough for all that hung below it, so its old source is always in time.
+    # A real cap keeps a place for each old child until that child has moved.
+    for node in order[::-1]:
+        above = nodes[nodes[node]["parent"]]
+        above["due"] = min(above["due"], nodes[node]["due"] - nodes[node]["delay"])
+    for node in order:
+        own = nodes[node]
+        old = own["parent"]
+        nodes[old]["staying"] -= 1
+        if own["movable"]:
+            if fleet.cap[fleet.group[old]] < UNCAPPED:
+                _rank(fleet, pools, nodes, old, cap)
+            _choose_sender(fleet, pools, nodes, node, price[node])
+        above = nodes[own["parent"]]
+        own["arrival"], own["depth"] = above["arrival"] + own["delay"], above["depth"] + 1
+        above["load"] += 1
+        _rank(fleet, pools, nodes, own["parent"], cap)
+        _rank(fleet, pools, nodes, node, cap)
+
+
+@step
+def _rank(fleet: Fleet, pools: Pools, nodes: Records, node: int, soft_cap: int) -> None:
+    own, cap = nodes[node], fleet.cap[fleet.group[node]]
+    room = own["load"] < soft_cap if cap == UNCAPPED else own["load"] + own["staying"] < cap
+    if node != ROOT and cap > 0:
+        key = readiness(own["arrival"], own["depth"], own["load"]) if room else np.inf
+        rank_sender(fleet, pools, node, key)
+
+
+@step
+def _choose_sender(fleet: Fleet, pools: Pools, nodes: Records, node: int, price: float) -> None:
+    graph, group, own = fleet.graph, fleet.group[node], nodes[node]
+    readiest = own["due"] + 1.0
+    for arc in range(graph.in_start[group], graph.in_start[group + 1]):
+        tail = graph.tail[arc]
+        key = pools.key[pools.top[tail]] + graph.delay[arc]
+        if key < readiest and graph.cost[arc] == price:
+            last = pools.winner[pools.top[tail]] if tail > fleet.group[-1] else arc
+            readiest, own["delay"] = key, graph.delay[last]
+            own["parent"] = pools.winner[pools.top[graph.tail[last]]]

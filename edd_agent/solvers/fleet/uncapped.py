@@ -1,0 +1,89 @@
+"""A fleet without its caps, as a plain problem with the same optimum.
+
+With no cap, the earliest member of a class can do all of its sending. The other members of a
+wanted class then do best to share one source, so they are one destination at a multiplied price.
+"""
+
+import numpy as np
+
+from edd_agent.model.fleet import Fleet, Tree, is_plain, sizes
+from edd_agent.model.problem import NONE, ROOT, Flags, Floats, Ints, make_problem
+from edd_agent.solvers.fleet.ancestry import trimmed
+
+
+class Uncapped:
+    """A group keeps its number, and stands for its first node. Each class's others come after."""
+
+    def __init__(self, fleet: Fleet) -> None:
+        self._fleet, graph = fleet, fleet.graph
+        self.problem = graph
+        if is_plain(fleet):
+            return
+        crowded = graph.wanted & (sizes(fleet) > 1)
+        self._others = np.where(crowded, len(crowded) + np.cumsum(crowded) - 1, NONE)
+        for_first = np.flatnonzero(graph.tail != graph.head)
+        for_others = np.flatnonzero(crowded[graph.head])
+        arcs = np.concatenate([for_first, for_others])
+        self.problem = make_problem(
+            graph.tail[arcs],
+            np.concatenate([graph.head[for_first], self._others[graph.head[for_others]]]),
+            np.concatenate([graph.cost[for_first], _prices_for_others(fleet, for_others)]),
+            graph.delay[arcs],
+            wanted=np.append(graph.wanted, crowded[crowded]),
+            budget=graph.budget,
+        )
+        self._arc = arcs[self.problem.origin]
+
+    def tree(self, arcs: Ints) -> Tree:
+        """Return a plan of the problem as one of the fleet, at no higher cost."""
+        fleet, graph = self._fleet, self._fleet.graph
+        feed = np.full(len(self.problem.wanted) + 1, NONE)
+        if is_plain(fleet):
+            feed[graph.head[arcs]] = arcs
+            return _with_holders(fleet, _transfers(fleet, feed[:-1]))
+        feed[self.problem.head[arcs]] = self._arc[arcs]
+        group = fleet.group
+        leads = np.arange(len(group)) == fleet.first[group]
+        source, price, delay = _transfers(fleet, feed[np.where(leads, group, self._others[group])])
+        if len(by_hub := np.flatnonzero(source > group[-1])):
+            into_hub = feed[source[by_hub]]
+            source[by_hub], delay[by_hub] = graph.tail[into_hub], graph.delay[into_hub]
+        cheaper = ~leads & _has_tiers(fleet)[group] & (fleet.entry_price < price)
+        from_cloud = (source == ROOT) | cheaper
+        parent = np.where(from_cloud, ROOT, np.where(source == NONE, NONE, fleet.first[source]))
+        tree = Tree(parent, np.where(from_cloud, fleet.entry_price, price), delay * ~cheaper)
+        return trimmed(fleet, _with_holders(fleet, tree))
+
+
+def _transfers(fleet: Fleet, arcs: Ints) -> Tree:
+    tree = Tree(np.full(len(arcs), NONE), np.zeros(len(arcs)), np.zeros_like(arcs))
+    fed, graph = np.flatnonzero(arcs != NONE), fleet.graph
+    for column, terms in zip(tree, (graph.tail, graph.cost, graph.delay), strict=True):
+        column[fed] = terms[arcs[fed]]
+    return tree
+
+
+def _with_holders(fleet: Fleet, tree: Tree) -> Tree:
+    tree.parent[fleet.holder[fleet.group]] = ROOT
+    return tree
+
+
+def _has_tiers(fleet: Fleet) -> Flags:
+    """Mark the classes whose members differ in their price from the cloud."""
+    first = fleet.first[: fleet.group[-1] + 2]
+    tiers: Flags = fleet.entry_price[first[:-1]] != fleet.entry_price[first[1:] - 1]
+    return tiers
+
+
+def _prices_for_others(fleet: Fleet, arcs: Ints) -> Floats:
+    """Each of the others pays the arc's price, or its own from the cloud if that is lower."""
+    graph, head = fleet.graph, fleet.graph.head[arcs]
+    prices: Floats = graph.cost[arcs] * (sizes(fleet)[head] - 1)
+    for group in np.flatnonzero(_has_tiers(fleet)).tolist():
+        own = fleet.entry_price[fleet.first[group] + 1 : fleet.first[group + 1]]
+        into = slice(*np.searchsorted(head, [group, group + 1]))
+        offered = np.where(graph.tail[arcs[into]] == ROOT, own[-1], graph.cost[arcs[into]])
+        cheaper = np.searchsorted(own, offered)
+        paid = np.append(0, np.cumsum(own, dtype=np.longdouble))
+        prices[into] = paid[cheaper] + offered * (len(own) - cheaper)
+    return prices
