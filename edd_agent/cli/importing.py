@@ -1,13 +1,15 @@
 """`edd-agent import`."""
 
 import argparse
+from collections import Counter
 
 from edd_agent.cli import flags
 from edd_agent.cli.terminal import DONE, say, show
-from edd_agent.formats.errors import InputError, notes
+from edd_agent.formats.errors import InputError, listed, notes
 from edd_agent.formats.importer import DEFAULT_NEAREST, MOST_NEAREST, ImportOptions, import_request
+from edd_agent.formats.tables.csv.matrix import KINDS
 from edd_agent.formats.text.scalars import as_amount, as_bytes
-from edd_agent.formats.text.tree import as_text
+from edd_agent.formats.text.tree import as_name, as_text
 from edd_agent.formats.text.writing import to_json, to_yaml
 from edd_agent.report.text import counted
 from edd_agent.v1.latency_pb2 import Latency
@@ -33,8 +35,13 @@ _FLAGS = (
         _neighbours,
         f"link each site to its K nearest; default: {DEFAULT_NEAREST} if no links are given",
     ),
-    ("--image", "NAME", as_text, "find this image's holders and size among Kubernetes nodes"),
     ("--size", "SIZE", as_bytes, "the data's size, such as 750MB or 2GiB"),
+)
+_FILE_FLAGS = (
+    ("--column", "FIELD=COLUMN", "read a column or an attribute as this field: rtt=avg"),
+    ("--matrix", "KIND", f"what a matrix's cells hold: {KINDS}"),
+    ("--direction", "WAY", "one-way or two-way, for the links of a table or a graph"),
+    ("--cluster", "NAME", "put NAME/ before each id, and label each node cluster=NAME"),
 )
 
 
@@ -48,18 +55,60 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     for name, metavar, read, summary in _FLAGS:
         parser.add_argument(name, metavar=metavar, type=flags.flag_type(read), help=summary)
+    parser.add_argument(
+        "--image",
+        metavar="NAME",
+        action="append",
+        type=flags.flag_type(as_name),
+        help="find this image's holders and size among Kubernetes nodes",
+    )
     parser.add_argument("--output", choices=("json", "yaml"), default="json")
     flags.add_encoding(parser)
+    flags.add_sending(parser)
+    group = parser.add_argument_group(
+        "reading a file", "These may be repeated. FILE: before a value confines it to that file."
+    )
+    for name, metavar, summary in _FILE_FLAGS:
+        group.add_argument(
+            name,
+            metavar=f"[FILE:]{metavar}",
+            action="append",
+            default=[],
+            help=summary,
+        )
+    group.add_argument(
+        "--cluster-per-file",
+        action="store_true",
+        help="each file of Kubernetes nodes is a cluster, named as the file is",
+    )
 
 
 def run(args: argparse.Namespace) -> int:
-    for path in args.files:
-        if args.files.count(path) > 1:
+    for path, count in Counter(args.files).items():
+        if count > 1:
             raise InputError(f"{path} is named twice")
-    options = ImportOptions(args.image or "", args.nearest, args.latency_per_km, args.encoding)
+    if len(images := list(dict.fromkeys(args.image or [""]))) > 1:
+        raise InputError(
+            f"--image is given for {listed(images)}, but a plan is for one image, since each has "
+            "holders and a size of its own; import once for each"
+        )
+    options = ImportOptions(
+        image=images[0],
+        nearest=args.nearest,
+        latency_per_km=args.latency_per_km,
+        encoding=args.encoding,
+        currency=args.currency or "",
+        column=args.column,
+        matrix=args.matrix,
+        direction=args.direction,
+        cluster=args.cluster,
+        cluster_per_file=args.cluster_per_file,
+    )
     request = import_request(args.files, options)
     _apply_defaults(args, request)
+    flags.apply_sending(args, request)
     _note_missing_prices(request)
+    _note_idle_rates(request)
     show(to_json(request) if args.output == "json" else to_yaml(request))
     say(f"imported {_contents(request)}")
     return DONE
@@ -90,6 +139,24 @@ def _note_missing_prices(request: PlanRequest) -> None:
         notes.warning("a plan needs the price of each link; add --link-cost")
     if not topology.links and not topology.link_rules:
         notes.warning("nothing links the nodes; add a CSV of links, or a price sheet of link_rules")
+
+
+def _note_idle_rates(request: PlanRequest) -> None:
+    topology, capacity = request.topology, request.capacity
+    uploading = [
+        node
+        for node in topology.nodes
+        if node.HasField("upload_mbps") or capacity.HasField("default_upload_mbps")
+    ]
+    uncapped = [n.id for n in uploading if not n.HasField("max_fan_out") and not n.no_relay]
+    if uncapped and not capacity.HasField("default_max_fan_out"):
+        notes.warning("an upload rate needs a cap; add --max-fan-out, for %s", listed(uncapped))
+    if not request.data.size_bytes and (
+        uploading
+        or any(node.HasField("cloud_bandwidth_mbps") for node in topology.nodes)
+        or any(each.HasField("bandwidth_mbps") for each in (*topology.link_rules, *topology.links))
+    ):
+        notes.warning("the data's size is unknown, so bandwidths add no time; add --size")
 
 
 def _contents(request: PlanRequest) -> str:

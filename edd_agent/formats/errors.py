@@ -1,17 +1,22 @@
 """How readers refuse input, and how they tell what they made of it."""
 
 import difflib
+import heapq
 import logging
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
 
 from edd_agent.model.errors import EddError, quoted
 
 # Whatever a reader assumes or leaves out is said here.
 notes = logging.getLogger("edd_agent.formats")
 
+_file = ContextVar("file", default="")
 _LONGEST_LIST = 8
+_CLOSELY_COMPARED = 200
 
 
 class InputError(EddError):
@@ -42,10 +47,33 @@ def located(place: str) -> Iterator[None]:
         raise InputError(f"{place}: {error}") from None
 
 
-def listed(names: Iterable[str]) -> str:
-    names = list(names)
-    more = len(names) - _LONGEST_LIST
-    return ", ".join(map(quoted, names[:_LONGEST_LIST])) + (f" and {more} more" * (more > 0))
+@contextmanager
+def reading(file: str) -> Iterator[None]:
+    """Name a file in the errors and the notes that arise within."""
+    before = _file.set(file)
+    try:
+        with located(file):
+            yield
+    finally:
+        _file.reset(before)
+
+
+def _name_file(record: logging.LogRecord) -> bool:
+    if file := _file.get():
+        record.msg, record.args = "%s: %s", (file, record.getMessage())
+    return True
+
+
+notes.addFilter(_name_file)
+
+
+def listed(
+    items: Iterable[object], show: Callable[[Any], str] = quoted, most: int = _LONGEST_LIST
+) -> str:
+    """Show the first few items, and count the others."""
+    items = list(items)
+    more = len(items) - most
+    return ", ".join(map(show, items[:most])) + (f" and {more:,} more" * (more > 0))
 
 
 def folded(name: str) -> str:
@@ -55,7 +83,13 @@ def folded(name: str) -> str:
 
 def nearest(name: str, names: Iterable[str], cutoff: float = 0.6) -> str | None:
     spellings = {folded(known): known for known in names}
-    matches = difflib.get_close_matches(folded(name[:200]), spellings, n=1, cutoff=cutoff)
+    wanted = folded(name[:200])
+    # difflib would take seconds over a fleet's names, so shared pieces pick the likely ones.
+    pieces = {wanted[start : start + size] for size in (2, 4) for start in range(len(wanted))}
+    likely = heapq.nlargest(
+        _CLOSELY_COMPARED, spellings, key=lambda known: sum(map(known.__contains__, pieces))
+    )
+    matches = difflib.get_close_matches(wanted, likely, n=1, cutoff=cutoff)
     return spellings[matches[0]] if matches else None
 
 

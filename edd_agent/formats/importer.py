@@ -1,16 +1,15 @@
 """Make one request of the files that operators have."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from edd_agent.formats import geography
-from edd_agent.formats.errors import InputError, listed, located, notes, suggestion
+from edd_agent.formats.assembly import assemble
+from edd_agent.formats.errors import InputError, listed, notes
+from edd_agent.formats.file_flags import Settings
 from edd_agent.formats.inventory import Inventory
-from edd_agent.formats.kubernetes.network_topology import CostSettings, link_rules
-from edd_agent.formats.price_sheet import apply_node_rules
 from edd_agent.formats.text.decoding import read_text
-from edd_agent.model.errors import quoted
 from edd_agent.planning.request.limits import RequestLimits
 from edd_agent.v1.service_pb2 import PlanRequest
 from edd_agent.v1.topology_pb2 import Topology
@@ -28,12 +27,24 @@ class ImportOptions:
         nearest: Link each site to this many neighbours. None: 4, if no file gives any link.
         latency_per_km: Estimate missing link latencies from distance, in ms per km.
         encoding: The code page of files that are not Unicode.
+        currency: The unit of all prices, to check the tables' own against.
+        column: Each `[FILE:]FIELD=COLUMN`.
+        matrix: Each `[FILE:]KIND`.
+        direction: Each `[FILE:]one-way` or `[FILE:]two-way`.
+        cluster: Each `[FILE:]NAME`.
+        cluster_per_file: Each file of Kubernetes nodes is a cluster, named as the file is.
     """
 
     image: str = ""
     nearest: int | None = None
     latency_per_km: float | None = None
     encoding: str | None = None
+    currency: str = ""
+    column: Sequence[str] = ()
+    matrix: Sequence[str] = ()
+    direction: Sequence[str] = ()
+    cluster: Sequence[str] = ()
+    cluster_per_file: bool = False
 
 
 def import_request(
@@ -41,58 +52,20 @@ def import_request(
 ) -> PlanRequest:
     """Read CSV files, graph files, Kubernetes objects and price sheets. Raises `InputError`."""
     options = options or ImportOptions()
-    inventory = Inventory(image=options.image)
-    for path in paths:
-        file = read_text(path, options.encoding)
-        with located(file.name):
-            inventory.add(file)
-    if options.image and not inventory.has_cluster_nodes:
-        raise InputError("--image needs the output of `kubectl get nodes`")
-    topology = inventory.request.topology
-    _resolve_link_ends(topology)
-    apply_node_rules(topology.nodes, inventory.node_rules)
-    _check_rule_labels(topology)
-    _add_zone_rules(topology, inventory)
-    _link_nearest(topology, options.nearest)
+    files = list(map(str, paths))
+    flags = ("column", "matrix", "direction", "cluster")
+    settings = Settings({f"--{flag}": getattr(options, flag) for flag in flags}, files)
+    inventory = Inventory(with_images=bool(options.image))
+    for path in files:
+        inventory.add(read_text(path, options.encoding), settings.of(path))
+    request = assemble(
+        inventory, options.image, options.currency, cluster_per_file=options.cluster_per_file
+    )
+    settings.refuse_unused()
+    _link_nearest(request.topology, options.nearest)
     if options.latency_per_km is not None:
-        _estimate_latencies(topology, options.latency_per_km)
-    return inventory.request
-
-
-def _resolve_link_ends(topology: Topology) -> None:
-    """A list of links alone implies its nodes. Beside a list of nodes, a new name is a slip."""
-    ends = dict.fromkeys(end for link in topology.links for end in (link.source, link.target))
-    known = {node.id for node in topology.nodes}
-    if not known and not ends:
-        raise InputError("the files hold no nodes")
-    if known and (stray := next((end for end in ends if end not in known), None)) is not None:
-        hint = suggestion(stray, known)
-        raise InputError(f"a link names {quoted(stray)}, which is no node{hint}")
-    spellings: dict[str, str] = {}
-    for end in () if known else ends:
-        topology.nodes.add(id=end)
-        if (other := spellings.setdefault(end.casefold().rstrip("."), end)) != end:
-            notes.warning("%s and %s are taken as two nodes", quoted(other), quoted(end))
-
-
-def _check_rule_labels(topology: Topology) -> None:
-    keys = {key for node in topology.nodes for key in node.labels} if topology.link_rules else set()
-    for number, rule in enumerate(topology.link_rules):
-        wanted = [rule.same_label, *rule.source_selector.match_labels]
-        for key in filter(None, sorted({*wanted, *rule.target_selector.match_labels} - keys)):
-            hint = suggestion(key, sorted(keys))
-            notes.warning("link_rules[%d]: no node has the label %s%s", number, quoted(key), hint)
-
-
-def _add_zone_rules(topology: Topology, inventory: Inventory) -> None:
-    """They go first: each names two zones, where a sheet's rule may match every node."""
-    rules = []
-    for name, costs in inventory.network_topologies:
-        with located(name):
-            rules += link_rules(costs, inventory.cost_settings or CostSettings())
-    rules += topology.link_rules
-    topology.ClearField("link_rules")
-    topology.link_rules.extend(rules)
+        _estimate_latencies(request.topology, options.latency_per_km)
+    return request
 
 
 def _link_nearest(topology: Topology, count: int | None) -> None:

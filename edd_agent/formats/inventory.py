@@ -1,101 +1,149 @@
-"""Tell what each file of an import holds, and gather it all in one request."""
+"""Tell what each file of an import holds, and read as much as needs no other file."""
 
 import re
 from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import PurePath
 
-from edd_agent.formats.errors import InputError, listed, notes
-from edd_agent.formats.graphs.attributes import graph_request
+from edd_agent.formats.errors import InputError, listed, nearest, notes, reading
+from edd_agent.formats.file_flags import FileFlags
+from edd_agent.formats.graphs.attributes import Graph, read_graph
 from edd_agent.formats.graphs.gml import looks_like_gml, read_gml
 from edd_agent.formats.graphs.graphml import read_graphml
 from edd_agent.formats.graphs.node_link import read_node_link
-from edd_agent.formats.kubernetes import nodes as kubernetes
+from edd_agent.formats.kubernetes.clusters import Dump
 from edd_agent.formats.kubernetes.network_topology import CostSettings
-from edd_agent.formats.price_sheet import NodeRule, read_price_sheet
-from edd_agent.formats.tables.csv_file import read_csv
-from edd_agent.formats.tables.csv_table import find_header
+from edd_agent.formats.kubernetes.nodes import read_node
+from edd_agent.formats.kubernetes.objects import holds_objects, objects_in
+from edd_agent.formats.price_sheet import SHEET_KEYS, NodeRule, read_price_sheet
+from edd_agent.formats.tables.csv.kinds import Table, read_csv
+from edd_agent.formats.tables.links import LinkTable
 from edd_agent.formats.text.decoding import TextFile
 from edd_agent.formats.text.documents import parse_documents
-from edd_agent.formats.text.tree import Cursor, Tree, as_mapping
+from edd_agent.formats.text.tree import Cursor, Tree, described, is_null, trimmed
+from edd_agent.model.errors import quoted
 from edd_agent.v1.service_pb2 import PlanRequest
-from edd_agent.v1.topology_pb2 import Node
 
 _FIRST_LINE = re.compile(r"(?m)^[ \t]*([^#\s].*)")
-_DOCUMENT_START = re.compile(r"[{\[]|---|%YAML|- |[a-z]\w*:(\s|$)")
+_DOCUMENT_START = re.compile(r"\{|\[(?![\w :.-]+\]\s*$)|---|%YAML|- |[a-z]\w*:(\s|$)")
+_MARKDOWN_TABLE = re.compile(r"(?m)^\| ?:?-{3,}:? ?\|")
+_KUBECTL_TABLE = re.compile(r"NAME +STATUS +[A-Z]")
+_MISSPELT = 0.8
+
+
+@dataclass
+class Part:
+    """What one file, or one document in it, adds to the request. A `table` is still to be read."""
+
+    file: str
+    flags: FileFlags
+    request: PlanRequest = field(default_factory=PlanRequest)
+    links: LinkTable | None = None
+    table: Table | None = None
+    dump: Dump | None = None
 
 
 @dataclass
 class Inventory:
-    """What the files have held so far. Where two give one value, the later file's is kept."""
+    """What the files have held so far, in their order."""
 
-    image: str = ""
-    request: PlanRequest = field(default_factory=PlanRequest)
+    with_images: bool = False
+    parts: list[Part] = field(default_factory=list)
     node_rules: list[NodeRule] = field(default_factory=list)
     cost_settings: CostSettings | None = None
     network_topologies: list[tuple[str, Cursor]] = field(default_factory=list)
-    has_cluster_nodes: bool = False
-    _nodes: dict[str, Node] = field(default_factory=dict)
 
-    def add(self, file: TextFile) -> None:
+    def add(self, file: TextFile, flags: FileFlags) -> None:
         suffix = PurePath(file.name.lower().removesuffix(".gz")).suffix
         opening = first[1] if (first := _FIRST_LINE.search(file.text)) else ""
-        if suffix in (".csv", ".tsv"):
-            self._add_table(file.text)
-        elif opening.startswith("<"):
-            self._merge(graph_request(read_graphml(file.text)))
-        elif suffix == ".gml" or looks_like_gml(file.text):
-            self._merge(graph_request(read_gml(file.text)))
-        elif suffix in (".json", ".yaml", ".yml") or _DOCUMENT_START.match(opening):
-            self._add_documents(file)
-        else:
-            self._add_table(file.text)
-
-    def _add_table(self, text: str) -> None:
-        if not (header := find_header(text)):
-            raise InputError(
-                "has no CSV header with a column id, or with source and target, and is no other "
-                "known format (for Kubernetes nodes, run `kubectl get nodes -o json`)"
-            )
-        self._merge(read_csv(text, header))
-
-    def _add_documents(self, file: TextFile) -> None:
-        objects: list[tuple[str, Cursor]] = []
-        for document in map(as_mapping, parse_documents(file.text)):
-            if "kind" in document:
-                objects += kubernetes.objects_in(Cursor(document))
-            elif "nodes" in document:
-                self._merge(graph_request(read_node_link(document)))
+        with reading(file.name):
+            if suffix in (".csv", ".tsv") or _MARKDOWN_TABLE.search(file.text, endpos=2**12):
+                self._add_table(file, flags, opening)
+            elif opening.startswith("<"):
+                self._add_graph(file, flags, read_graphml(file.text))
+            elif suffix == ".gml" or looks_like_gml(file.text):
+                self._add_graph(file, flags, read_gml(file.text))
+            elif _KUBECTL_TABLE.match(opening):
+                raise _unknown_text(opening)
+            elif suffix in (".json", ".yaml", ".yml") or _DOCUMENT_START.match(opening):
+                self._add_documents(file, flags)
             else:
-                self._add_price_sheet(document)
+                self._add_table(file, flags, opening)
+
+    def _add_table(self, file: TextFile, flags: FileFlags, opening: str) -> None:
+        if (table := read_csv(file, flags)) is None:
+            raise _unknown_text(opening)
+        if isinstance(table, Table):
+            self.parts.append(Part(file.name, flags, table=table))
+        else:
+            self.parts.append(Part(file.name, flags, links=table))
+
+    def _add_graph(self, file: TextFile, flags: FileFlags, graph: Graph) -> None:
+        self.parts.append(Part(file.name, flags, *read_graph(graph, flags)))
+
+    def _add_documents(self, file: TextFile, flags: FileFlags) -> None:
+        objects: list[tuple[str, Cursor]] = []
+        for document in parse_documents(file.text):
+            if isinstance(document, dict) and "nodes" in document and "kind" not in document:
+                self._add_graph(file, flags, read_node_link(document))
+            elif _is_price_sheet(document):
+                self._add_price_sheet(file, flags, document)
+            elif holds_objects(document):
+                objects += objects_in(Cursor(document))
+            else:
+                raise _unknown_document(document)
         self.network_topologies += [
             (file.name, each) for kind, each in objects if kind == "NetworkTopology"
         ]
-        if nodes := [each for kind, each in objects if kind == "Node"]:
-            self.has_cluster_nodes = True
-            self._merge(kubernetes.read_nodes(nodes, self.image))
+        nodes = [
+            read_node(e, with_images=self.with_images) for kind, e in objects if kind == "Node"
+        ]
+        if nodes:
+            dump = Dump(file.name, flags.cluster(), nodes)
+            self.parts.append(Part(file.name, flags, dump.request, dump=dump))
         if others := sorted({kind for kind, _ in objects} - {"Node", "NetworkTopology"}):
             notes.warning("objects of the kind %s: not read", listed(others))
 
-    def _add_price_sheet(self, tree: Tree) -> None:
+    def _add_price_sheet(self, file: TextFile, flags: FileFlags, tree: Tree) -> None:
         sheet = read_price_sheet(tree)
         counts = Counter(node.id for node in sheet.request.topology.nodes)
         if repeated := [node for node, count in counts.items() if count > 1]:
             raise InputError(f"ids are repeated: {listed(repeated)}", ["topology", "nodes"])
-        self._merge(sheet.request)
+        self.parts.append(Part(file.name, flags, sheet.request))
         self.node_rules += sheet.node_rules
         self.cost_settings = sheet.cost_settings or self.cost_settings
 
-    def _merge(self, part: PlanRequest) -> None:
-        """A node that several files describe is one node."""
-        for node in part.topology.nodes:
-            if node.id not in self._nodes:
-                self._nodes[node.id] = self.request.topology.nodes.add()
-            if node.HasField("location"):  # Merging would skip a coordinate of 0.
-                self._nodes[node.id].ClearField("location")
-            self._nodes[node.id].MergeFrom(node)
-        part.topology.ClearField("nodes")
-        for whole in ("limit", "destination_selector"):
-            if part.HasField(whole):
-                self.request.ClearField(whole)
-        self.request.MergeFrom(part)
+
+def _is_price_sheet(tree: Tree) -> bool:
+    """Most of its keys are a sheet's, or nearly. Any API's answer may have a `data`."""
+    if is_null(tree) or tree == {}:
+        return True
+    if not isinstance(tree, dict) or "kind" in tree:
+        return False
+    keys = [nearest(trimmed(key), SHEET_KEYS, _MISSPELT) for key in list(tree)[:50]]
+    return all(keys) or any(key not in (None, "data") for key in keys)
+
+
+def _unknown_document(tree: Tree) -> InputError:
+    first = tree[0] if isinstance(tree, list) and tree else tree
+    found = "an empty list" if tree == [] else described(tree)
+    if isinstance(first, dict):
+        found = f"{'a list of mappings' if first is not tree else found} with {listed(first)}"
+    return InputError(
+        f"found {found}, which is no known format. In JSON or YAML, expected Kubernetes objects "
+        "(with kind or metadata), a graph (with nodes and links), or a request or price sheet "
+        "(with keys such as topology, pricing and link_rules)"
+    )
+
+
+def _unknown_text(opening: str) -> InputError:
+    if _KUBECTL_TABLE.match(opening):
+        return InputError(
+            "is the table that kubectl prints, which lacks labels and images; "
+            "run `kubectl get nodes -o json`"
+        )
+    return InputError(
+        f"found text that starts with {quoted(opening)}, which is no known format. Expected CSV "
+        "with a header (id for nodes; source and target for links), a matrix, JSON, YAML, GraphML "
+        "or GML"
+    )

@@ -1,14 +1,16 @@
 """Read a price sheet: any part of a request, and rules that price nodes by their labels."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
-from edd_agent.formats.errors import InputError, notes
+from edd_agent.formats.errors import InputError, listed, notes
 from edd_agent.formats.kubernetes.network_topology import CostSettings
+from edd_agent.formats.text.blanks import note_blank_values
 from edd_agent.formats.text.protobuf_fields import keys_of, refuse_unknown_keys, to_message
 from edd_agent.formats.text.scalars import as_amount
-from edd_agent.formats.text.tree import Cursor, Tree, as_mapping
+from edd_agent.formats.text.tree import Cursor, Tree, as_mapping, without_stray_spaces
 from edd_agent.model.errors import InvalidRequestError
 from edd_agent.planning.request import selectors
 from edd_agent.planning.request.faults import Faults
@@ -20,6 +22,8 @@ _OWN_KEYS = {
     "node_rules": "nodeRules",
     "network_topology": "networkTopology",
 }
+SHEET_KEYS = (*keys_of(PlanRequest), *_OWN_KEYS, *_OWN_KEYS.values())
+_NOT_FOR_RULES = ("id", "labels", "location", "address")
 _PRICE_PER_UNIT = ("price_per_unit", "pricePerUnit")
 
 
@@ -39,31 +43,49 @@ class PriceSheet(NamedTuple):
 
 
 def read_price_sheet(tree: Tree) -> PriceSheet:
+    tree = without_stray_spaces(tree)
     request_keys = keys_of(PlanRequest)
-    refuse_unknown_keys(tree, [*request_keys, *_OWN_KEYS, *_OWN_KEYS.values()])
+    refuse_unknown_keys(tree, SHEET_KEYS)
     request = to_message({key: tree[key] for key in tree if key in request_keys}, PlanRequest)
     link_rules, node_rules, costs = (_either(Cursor(tree), *keys) for keys in _OWN_KEYS.items())
     for rule in link_rules.each():
         request.topology.link_rules.append(rule.read(partial(to_message, message_type=LinkRule)))
-    return PriceSheet(
+    sheet = PriceSheet(
         request,
         [rule.read(_node_rule) for rule in node_rules.each()],
         costs.optional(_cost_settings, None),
     )
+    note_blank_values(tree)
+    return sheet
 
 
 def apply_node_rules(nodes: Sequence[Node], rules: list[NodeRule]) -> None:
     """Fill in what nodes leave unset. For each field, the first rule that sets it applies."""
     keys = selectors.keys_of(rule.selector for rule in rules)
     index = selectors.LabelIndex(nodes, keys, "node_rules")
+    idle: dict[str, list[int]] = defaultdict(list)
+    applied: set[tuple[selectors.Selector, str]] = set()
     for number, rule in enumerate(rules):
-        if not (matched := index.groups(rule.selector).get("", ())):
-            notes.warning("node_rules[%d] matches no node", number)
-        for node in (nodes[each] for each in matched):
-            stated = {field.name for field, _ in node.ListFields()}
-            for field, value in rule.terms.ListFields():
-                if field.name not in stated:
+        matched = index.groups(rule.selector).get("", ())
+        changed = False
+        for field, value in rule.terms.ListFields():
+            if (rule.selector, field.name) in applied:
+                continue
+            applied.add((rule.selector, field.name))
+            for node in (nodes[each] for each in matched):
+                if all(stated is not field for stated, _ in node.ListFields()):
                     setattr(node, field.name, value)
+                    changed = True
+        if not matched:
+            idle["matches no node"].append(number)
+        elif not rule.terms.ListFields():
+            idle["sets nothing: its values are blank, or only turn a switch off"].append(number)
+        elif not changed:
+            idle["changes nothing, since a node's own value or an earlier rule comes first"].append(
+                number
+            )
+    for problem, numbers in idle.items():
+        notes.warning("%s %s", listed(numbers, "node_rules[{}]".format), problem)
 
 
 def _either(place: Cursor, snake_case: str, camel_case: str) -> Cursor:
@@ -73,7 +95,7 @@ def _either(place: Cursor, snake_case: str, camel_case: str) -> Cursor:
 
 
 def _node_rule(tree: Tree) -> NodeRule:
-    node_keys = [key for key in keys_of(Node) if key.startswith(("cloud", "no"))]
+    node_keys = [key for key in keys_of(Node) if key not in _NOT_FOR_RULES]
     refuse_unknown_keys(tree, ["selector", *node_keys])
     terms = dict(as_mapping(tree))
     if terms.pop("selector", None) is None:

@@ -2,7 +2,8 @@
 
 from pathlib import Path
 
-from edd_agent.formats.errors import InputError, located
+from edd_agent.formats.errors import InputError, located, reading
+from edd_agent.formats.text.blanks import note_blank_values
 from edd_agent.formats.text.decoding import read_text
 from edd_agent.formats.text.documents import parse_document
 from edd_agent.formats.text.protobuf_fields import to_message
@@ -18,14 +19,16 @@ def load_request(path: str | Path, *, encoding: str | None = None) -> PlanReques
     what the values mean.
     """
     file = read_text(path, encoding)
-    with located(file.name):
+    with reading(file.name):
         tree = parse_document(file.text)
         if not isinstance(tree, dict) or tree.keys() & {"nodes", "kind"}:
             raise InputError(
                 "is not a request, which keeps its nodes under `topology`; `edd-agent import` "
                 "makes one from a spreadsheet, a graph file or Kubernetes nodes"
             )
-        return to_message(tree, PlanRequest)
+        request = to_message(tree, PlanRequest)
+        note_blank_values(tree)
+        return request
 
 
 def load_plan(path: str | Path, *, encoding: str | None = None) -> Plan:

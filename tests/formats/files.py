@@ -1,5 +1,7 @@
 """Files for the readers' tests."""
 
+import json
+from contextlib import chdir
 from pathlib import Path
 
 import pytest
@@ -8,6 +10,7 @@ from edd_agent.formats.errors import InputError
 from edd_agent.formats.importer import ImportOptions, import_request
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
+ZONE, REGION = "topology.kubernetes.io/zone", "topology.kubernetes.io/region"
 
 
 def saved(folder, content, name="file"):
@@ -18,8 +21,15 @@ def saved(folder, content, name="file"):
 
 def imported(folder, *contents, **options):
     """Import files that have no extension, so that their format must be told from their text."""
-    paths = [saved(folder, content, f"file{number}") for number, content in enumerate(contents)]
-    return import_request(paths, ImportOptions(**options))
+    return imported_files(folder, {f"file{n}": each for n, each in enumerate(contents)}, **options)
+
+
+def imported_files(folder, contents, **options):
+    for name, content in contents.items():
+        (folder / name).parent.mkdir(exist_ok=True)
+        saved(folder, content, name)
+    with chdir(folder):
+        return import_request(contents, ImportOptions(**options))
 
 
 def refusal(call, *args, **options):
@@ -34,3 +44,54 @@ def ids(request):
 
 def ends(request):
     return [(link.source, link.target) for link in request.topology.links]
+
+
+def ways(request, term="cost"):
+    """Return the best value of a term for each direction that the listed links lead in."""
+    values = {}
+    for link in request.topology.links:
+        pair = link.source, link.target
+        for way in [pair] if link.one_way else [pair, pair[::-1]]:
+            values.setdefault(" ".join(way), []).append(stated(link, term))
+    return {way: each[0] if len(each) == 1 else min(each) for way, each in values.items()}
+
+
+def stated(message, field):
+    return getattr(message, field) if message.HasField(field) else None
+
+
+def rule_between(rules, sender, receiver):
+    """Find the first rule that leads from one node's labels to another's."""
+
+    def matches(selector, labels):
+        tests = {
+            "NotIn": lambda each: labels.get(each.key) not in each.values,
+            "DoesNotExist": lambda each: each.key not in labels,
+        }
+        equal = all(labels.get(key) == value for key, value in selector.match_labels.items())
+        return equal and all(tests[each.operator](each) for each in selector.match_expressions)
+
+    def leads(rule, start, end):
+        same = not rule.same_label or start.get(rule.same_label, 0) == end.get(rule.same_label, 1)
+        return same and matches(rule.source_selector, start) and matches(rule.target_selector, end)
+
+    for rule in rules:
+        if leads(rule, sender, receiver) or (not rule.one_way and leads(rule, receiver, sender)):
+            return rule
+    return None
+
+
+def node(name, *, ready="True", labels=None, images=(), uid=None, status=None, **spec):
+    """Return a Kubernetes Node."""
+    conditions = [{"type": "MemoryPressure", "status": "True"}, {"type": "Ready", "status": ready}]
+    listed = [{"names": names, "sizeBytes": 100 + number} for number, names in enumerate(images)]
+    return {
+        "kind": "Node",
+        "metadata": {"name": name, "labels": labels, "uid": uid, "creationTimestamp": None},
+        "spec": spec,
+        "status": {"conditions": conditions, "images": listed or None, **(status or {})},
+    }
+
+
+def cluster(*items):
+    return json.dumps({"apiVersion": "v1", "items": items, "kind": "List"})

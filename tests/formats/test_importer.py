@@ -78,3 +78,66 @@ def test_rules_that_can_match_nothing_are_said(tmp_path, caplog):
 )
 def test_a_fault_is_named_with_its_place(tmp_path, other, options, message):
     assert message in refusal(imported, tmp_path, "id\nnorth", other, **options)
+
+
+def test_a_price_sheet_sets_caps_uploads_and_variants(tmp_path):
+    sheet = """
+    capacity: {default_max_fan_out: 4, default_upload_mbps: 100}
+    data: {varies_by: [tier]}
+    node_rules:
+    - {selector: {match_labels: {tier: 1}}, max_fan_out: 0}
+    - {selector: {}, maxFanOut: 9, upload_mbps: 1000}
+    """
+    request = imported(tmp_path, SITES, sheet, "id,upload_mbps\nb,5")
+    assert [node.max_fan_out for node in request.topology.nodes] == [0, 9, 9, 9]
+    assert [node.upload_mbps for node in request.topology.nodes] == [1000, 5, 1000, 1000]
+    assert (request.capacity.default_max_fan_out, request.data.varies_by) == (4, ["tier"])
+
+
+@pytest.mark.parametrize(
+    ("sheet", "note"),
+    [
+        ("node_rules:\n- selector: {}\n  cloud_cost:", "applies: node_rules[0].cloud_cost"),
+        ("link_rules: [{same_label: tier, cost: ~}]", "applies: link_rules[0].cost"),
+        ("pricing:\n  defaultCloudCost:", "applies: pricing.defaultCloudCost"),
+        ("node_rules: [{selector: {}, no_relay: false}]", "node_rules[0] sets nothing"),
+        (
+            "node_rules: [{selector: {}, cloud_cost: 1}, "
+            "{selector: {match_labels: {tier: 1}}, cloud_cost: 2}]",
+            "node_rules[1] changes nothing",
+        ),
+        ("network_topology: {price_per_unit: 2}", "no file holds a NetworkTopology"),
+        ("link_rules: [{cost: 1}]", "link_rules[0] needs same_label or both selectors"),
+    ],
+)
+def test_what_a_sheet_says_in_vain_is_said(tmp_path, caplog, sheet, note):
+    imported(tmp_path, SITES, sheet)
+    assert note in caplog.text
+
+
+def test_stray_spaces_in_a_sheet_go(tmp_path):
+    sheet = """
+    topology: {nodes: [{id: "a ", labels: {" tier": " 2"}}], links: [{source: " a", target: b}]}
+    holders: ["b\\u00a0"]
+    """
+    request = imported(tmp_path, SITES, sheet)
+    assert (ids(request), ends(request), request.holders) == (list("abcd"), [("a", "b")], ["b"])
+    assert request.topology.nodes[0].labels == {"tier": "2"}
+
+
+@pytest.mark.parametrize(
+    ("text", "found"),
+    [
+        ("Hello there.\nThis is, well, text.", "text that starts with 'Hello there.'"),
+        ("digraph g {\n graph [rankdir=LR];\n a -> b;\n}", "starts with 'digraph g {'"),
+        ("[edge]\nhost-1 ansible_host=10.0.0.1", "starts with '[edge]'"),
+        ('[{"src": "a", "dst": "b"}]', "a list of mappings with 'src', 'dst'"),
+        ('{"data": {}, "elements": {}}', "a mapping with 'data', 'elements'"),
+        ("fruit,colour\napple,red", "the columns 'fruit', 'colour'"),
+    ],
+)
+def test_an_unknown_file_is_described_and_not_taken_for_another_format(tmp_path, text, found):
+    message = refusal(imported, tmp_path, text)
+    assert found in message
+    assert "xpected" in message or "needs" in message
+    assert not any(guess in message for guess in ("kubectl", "unknown key", "not valid"))

@@ -4,12 +4,20 @@ from pathlib import Path
 
 import pytest
 from google.protobuf import json_format
+from google.protobuf.descriptor_pb2 import FieldDescriptorProto
+from google.protobuf.duration_pb2 import Duration
 
 from edd_agent.formats.request_file import load_plan, load_request
 from edd_agent.formats.text.writing import to_json, to_yaml
 from edd_agent.planning.planner import Planner
-from edd_agent.v1.service_pb2 import ALGORITHM_EDD_A, EvaluatePlanRequest, PlanRequest
-from tests.formats.files import EXAMPLES, ids, refusal, saved
+from edd_agent.v1.service_pb2 import (
+    ALGORITHM_EDD_A,
+    EvaluatePlanRequest,
+    EvaluatePlanResponse,
+    PlanRequest,
+    PlanResponse,
+)
+from tests.formats.files import EXAMPLES, ids, imported, refusal, saved
 
 # Files as version 0.1.0 read and wrote them. Add to them, but never change one.
 STORED = Path(__file__).parent / "stored"
@@ -88,6 +96,49 @@ def test_what_is_written_reads_back_identically(tmp_path, write):
         request.topology.links.add(source=name, name=name, cost=0, latency_ms=1e-7)
     request.destination_selector.ClearField("match_labels")
     assert load_request(saved(tmp_path, write(request))) == request
+
+
+def fill(message, zero):
+    """Set every field that the schema has. With `zero`, those with presence are set to 0."""
+    samples = {
+        "STRING": "fd00::1",
+        "DOUBLE": 0.1,
+        "BOOL": True,
+        "ENUM": 1,
+        "INT32": 3,
+        "INT64": 2**53 + 1,
+    }
+    for field in message.DESCRIPTOR.fields:
+        own = getattr(message, field.name)
+        if field.message_type and field.message_type.GetOptions().map_entry:
+            own["no"] = "007"
+        elif field.message_type is Duration.DESCRIPTOR:
+            own.FromMilliseconds(1500)
+        elif field.message_type:
+            fill(own.add() if field.is_repeated else own, zero)
+        else:
+            value = samples[FieldDescriptorProto.Type.Name(field.type).removeprefix("TYPE_")]
+            if field.is_repeated:
+                own.append(value)
+            else:
+                setattr(message, field.name, 0 if zero and field.has_presence else value)
+    return message
+
+
+@pytest.mark.parametrize("write", [to_json, to_yaml])
+@pytest.mark.parametrize("zero", [False, True])
+def test_every_field_of_a_request_and_a_plan_reads_back(tmp_path, write, zero):
+    request = fill(PlanRequest(), zero)
+    assert load_request(saved(tmp_path, write(request))) == request
+    assert imported(tmp_path, write(request)) == request
+    for response in (fill(PlanResponse(), zero), fill(EvaluatePlanResponse(), zero)):
+        for message in (response, response.plan):
+            assert load_plan(saved(tmp_path, write(message))) == response.plan
+
+
+def test_a_blank_price_is_said(tmp_path, caplog):
+    load_request(saved(tmp_path, "topology:\n  links:\n  - {source: a, target: b, cost: }"))
+    assert "applies: topology.links[0].cost" in caplog.text
 
 
 @pytest.mark.parametrize(

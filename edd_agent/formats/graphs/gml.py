@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 from edd_agent.formats.errors import InputError
 from edd_agent.formats.graphs.attributes import Graph
+from edd_agent.formats.graphs.drawings import Arrows, follow_arrows
 from edd_agent.formats.tables.records import Record
-from edd_agent.formats.text.tree import MAX_DEPTH, TOO_DEEP
+from edd_agent.formats.text.tree import MAX_DEPTH, TOO_DEEP, trimmed
 from edd_agent.model.errors import quoted
 
 _TOKEN = re.compile(r'"[^"]*"|#.*|[\[\]"]|[^\s\[\]"]+')
@@ -25,17 +26,41 @@ class _Entry(NamedTuple):
 
 
 def looks_like_gml(text: str) -> bool:
-    return bool(re.search(r"(?m)^[ \t]*graph\s*\[", text[: 2**16]))
+    # Graphviz has such a line too, inside its braces.
+    start = re.search(r"(?m)^[ \t]*graph\s*\[", text[: 2**16])
+    return bool(start and not re.search(r"graph\b[^\n{]*\s*\{", text[: start.start()]))
 
 
 def read_gml(text: str) -> Graph:
-    graphs = [entry for entry in _entries(_tokens(text), 0) if entry.key == "graph"]
+    top = _entries(_tokens(text), 0)
+    graphs = [entry for entry in top if entry.key == "graph"]
     if len(graphs) != 1 or isinstance(entries := graphs[0].value, str):
         raise InputError(f"holds {len(graphs)} graphs, where one is expected")
-    return Graph(
-        nodes=[_record(entry) for entry in entries if entry.key == "node"],
-        edges=[_record(entry) for entry in entries if entry.key == "edge"],
-        directed=any(entry.key == "directed" and entry.value == "1" for entry in entries),
+    nodes = [_record(entry) for entry in entries if entry.key == "node"]
+    edges = [entry for entry in entries if entry.key == "edge"]
+    links = list(map(_record, edges))
+    directed = any(entry.key == "directed" and entry.value == "1" for entry in entries)
+    arrows = list(map(_arrows, edges))
+    by_yed = any(
+        entry.key == "Creator" and re.search("(?i)yfiles|yed", str(entry.value)) for entry in top
+    )
+    if directed and (by_yed or any(each and any(each) for each in arrows)):
+        one_way = follow_arrows(links, arrows, [True] * len(links))
+    else:
+        one_way = [directed] * len(links)
+    groups = {node.values.get("id", "") for node in nodes if node.values.get("isGroup") == "1"}
+    return Graph(nodes, links, one_way, groups)
+
+
+def _arrows(edge: _Entry) -> Arrows | None:
+    """Read the arrowheads as yEd writes them. An edge that is not drawn has none to read."""
+    drawings = [] if isinstance(edge.value, str) else [e for e in edge.value if e.key == "graphics"]
+    if not drawings or isinstance(drawings[0].value, str):
+        return None
+    style = {entry.key: entry.value for entry in drawings[0].value}
+    return Arrows(
+        style.get("sourceArrow", "none") != "none" or style.get("arrow") in ("first", "both"),
+        style.get("targetArrow", "none") != "none" or style.get("arrow") in ("last", "both"),
     )
 
 
@@ -64,7 +89,7 @@ def _entries(tokens: Iterator[tuple[int, str]], depth: int) -> list[_Entry]:
             entries.append(_Entry(line, key, _entries(tokens, depth + 1)))
         else:
             unescaped = _ENTITY.sub(lambda entity: html.unescape(entity[0]), value.strip('"'))
-            entries.append(_Entry(line, key, unescaped))
+            entries.append(_Entry(line, key, trimmed(unescaped)))
     if depth:
         raise InputError("ends before its last ]")
     return entries

@@ -3,11 +3,19 @@
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-from edd_agent.formats.errors import InputError
+from edd_agent.formats.errors import InputError, located
 from edd_agent.formats.graphs.attributes import Graph
+from edd_agent.formats.graphs.drawings import (
+    REFERENCE,
+    drawn_arrows,
+    drawn_label,
+    follow_arrows,
+    shared_styles,
+)
 from edd_agent.formats.tables.records import Record
 from edd_agent.formats.text.decoding import MAX_FILE_BYTES
-from edd_agent.formats.text.tree import MAX_DEPTH, TOO_DEEP
+from edd_agent.formats.text.scalars import as_flag
+from edd_agent.formats.text.tree import MAX_DEPTH, TOO_DEEP, trimmed
 from edd_agent.model.errors import quoted
 
 _BYTES_PER_VALUE = 16
@@ -16,23 +24,31 @@ _BYTES_PER_VALUE = 16
 def read_graphml(text: str) -> Graph:
     root = _parse(text)
     if root.tag != "graphml":
-        raise InputError(f"is XML but not GraphML: it starts with {quoted(root.tag)}")
+        raise InputError(
+            f"is XML but not GraphML: found {quoted(root.tag)}, where 'graphml' is expected"
+        )
     if len(graphs := root.findall("graph")) != 1:
         raise InputError(f"holds {len(graphs)} graphs, where one is expected")
     graph = graphs[0]
     if graph.find(".//hyperedge") is not None:
         raise InputError("holds hyperedges, but a link has two ends")
-    # A node that holds a graph is a group in a drawing, unless an edge ends at it.
-    ends = {edge.get(end) for edge in graph.iter("edge") for end in ("source", "target")}
-    nodes = [n for n in graph.iter("node") if n.find("graph") is None or n.get("id") in ends]
-    edges = list(graph.iter("edge"))
+    nodes, edges = list(graph.iter("node")), list(graph.iter("edge"))
     keys = root.findall("key")
     links = _records("edge", edges, keys, ("source", "target"))
-    by_default = "true" if graph.get("edgedefault") == "directed" else ""
+    by_default = graph.get("edgedefault") == "directed"
+    one_way = []
     for edge, link in zip(edges, links, strict=True):
-        if one_way := edge.get("directed", by_default):
-            link.values.setdefault("one_way", one_way)
-    return Graph(_records("node", nodes, keys, ("id",)), links, directed=False)
+        with located(f"{link.place}, directed"):
+            one_way.append(as_flag(edge.get("directed") or by_default))
+    styles = shared_styles(root)
+    arrows = [None if edge.get("directed") else drawn_arrows(edge, styles) for edge in edges]
+    groups = {
+        trimmed(node.get("id", ""))
+        for node in nodes
+        if node.find("graph") is not None or node.get("yfiles.foldertype")
+    }
+    records = _records("node", nodes, keys, ("id",))
+    return Graph(records, links, follow_arrows(links, arrows, one_way), groups)
 
 
 def _parse(text: str) -> Element:
@@ -72,11 +88,13 @@ def _records(
         raise InputError(f"the defaults of its {kind}s expand to far more than the file holds")
     records = []
     for number, element in enumerate(elements, start=1):
-        # yEd keeps a node's name in its drawing.
-        texts = {"label": element.findtext("data//NodeLabel"), **defaults}
+        texts: dict[str, str | None] = {"label": drawn_label(element), **defaults}
         for data in element.findall("data"):
-            texts[names.get(key := data.get("key", ""), key)] = data.text
-        values = {name: bare for name, text in texts.items() if (bare := (text or "").strip())}
-        values |= {name: value for name in structure if (value := element.get(name))}
+            if not (data.text or "").startswith(REFERENCE):
+                texts[names.get(key := data.get("key", ""), key)] = data.text
+        texts |= {name: value for name in structure if (value := element.get(name))}
+        values = {
+            trimmed(name): bare for name, text in texts.items() if (bare := trimmed(text or ""))
+        }
         records.append(Record(f"{kind} {number}", values))
     return records

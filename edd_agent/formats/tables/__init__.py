@@ -1,1 +1,1 @@
-"""Spreadsheets, and the records that they share with graph files."""
+"""Spreadsheets, and the records of nodes and links that they share with graph files."""

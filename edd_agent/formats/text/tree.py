@@ -1,5 +1,6 @@
 """What JSON and YAML are read into: mappings, lists and scalars that are still text."""
 
+from collections import Counter
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -13,6 +14,8 @@ _T = TypeVar("_T")
 
 MAX_DEPTH = 64
 TOO_DEEP = f"is nested more than {MAX_DEPTH} levels deep"
+# What `str.strip` drops, and the spaces of no width that come with text from a web page.
+_SPACES = "".join(filter(str.isspace, map(chr, range(0x3001)))) + "\u200b\u2060\ufeff"
 
 
 class NullWord(str):
@@ -60,6 +63,29 @@ def as_text(value: Tree) -> str:
     return value
 
 
+def trimmed(text: str) -> str:
+    return text.strip(_SPACES)
+
+
+def as_name(value: Tree) -> str:
+    return trimmed(as_text(value))
+
+
+def without_stray_spaces(tree: Tree, depth: int = 0) -> Tree:
+    """Trim each key and each value."""
+    if depth > MAX_DEPTH:
+        raise InputError(TOO_DEEP)
+    if isinstance(tree, list):
+        return [without_stray_spaces(item, depth + 1) for item in tree]
+    if not isinstance(tree, dict):
+        return trimmed(tree) if type(tree) is str else tree
+    clean = {trimmed(key): without_stray_spaces(item, depth + 1) for key, item in tree.items()}
+    if len(clean) < len(tree):
+        key = Counter(map(trimmed, tree)).most_common(1)[0][0]
+        raise InputError(f"the key {quoted(key)} is given twice, once with spaces around it")
+    return clean
+
+
 class Cursor:
     """A place in a document of someone else's schema. A missing key leads to an empty place."""
 
@@ -69,6 +95,11 @@ class Cursor:
 
     def __getitem__(self, key: str) -> "Cursor":
         return Cursor(self.read(as_mapping).get(key), (*self.path, key))
+
+    def first(self, *keys: str) -> "Cursor":
+        """Follow whichever spelling of a key is there."""
+        mapping = self.read(as_mapping)
+        return self[next((key for key in keys if key in mapping), keys[0])]
 
     def each(self) -> list["Cursor"]:
         return [Cursor(item, (*self.path, index)) for index, item in enumerate(self.read(as_list))]

@@ -22,6 +22,8 @@ NODES = PlanRequest(
         "Our sites\nName,March export\n\nid, cloud_cost, no_relay, zone,\n"
         ' 007 , "1,234.5", y, Süd,\n\nno,.125',
         "sep=;\nzone;no_relay;cloud_cost;id\nSüd;true;1234.5;007\n;;0.125;no",
+        "# Sites\n\n| id | cloud_cost | no_relay | zone |\n|---|--:|:-:|---|\n"
+        "| **007** | $1,234.50 | yes | Süd |\n| `no` | 12.5¢ | - | |",
         "id|cloud_cost|no_relay|labels.zone\n007|1234.5|true|Süd\nno|0.125",
     ],
 )
@@ -51,7 +53,7 @@ def test_links_alone_imply_their_nodes(tmp_path, caplog):
     first, second = request.topology.links
     assert (first.HasField("cost"), first.latency_ms, first.one_way) == (True, 3, True)
     assert not second.HasField("cost")
-    assert "'latency' has no unit, and is read as ms" in caplog.text
+    assert "'Latency' has no unit, and is read as ms" in caplog.text
     assert "'weight': not read" in caplog.text
 
 
@@ -72,15 +74,17 @@ def test_columns_mark_destinations_holders_and_unavailable_nodes(tmp_path):
         ("id;cloud_cost\na;1.234", "line 2, cloud_cost: '1.234' can be read two ways"),
         ('id,cloud_cost\na,"1,234"', "can be read two ways"),
         ("id,cloud_cost\na,0,5", "line 2 has 3 values, and the header 2"),
-        ("id,cloud_cost\na,5 EUR", "line 2, cloud_cost: expected a number, found '5 EUR'"),
+        ("id,cloud_cost\na,5 a month", "line 2, cloud_cost: expected a number, found '5 a month'"),
         ("id,cloud_cost\na,-1", "of 0 or more"),
-        ("id,cloud_cost\na,NaN", "finite"),
+        ("id,cloud_cost\na,inf", "finite"),
         ("id,cloud_cost\n,1", "line 2, id: is empty"),
         ("id,cloud_cost\na,1\nTotal,1", "totals row"),
         ("id,cloud_cots\na,1", "did you mean 'cloud_cost'"),
         ("id,lattitude,longitude\na,1,2", "did you mean 'latitude'"),
-        ("id,lat,lon\na,144.9,-37.8", "from -90 to 90"),
-        ("id,lat,lon\na,1,", "both latitude and longitude"),
+        ("id,lat,lon\na,north,1", "line 2, lat: expected a number"),
+        ("id,max_fan_out\na,1.5", "line 2, max_fan_out: expected a whole number"),
+        ("id,max_fan_out\na,-1", "of 0 or more"),
+        ("id,max_fanuot\na,1", "did you mean 'max_fan_out'"),
         ("id,zone,Zone\na,1,2", "'zone' is given twice"),
         ("id\na\n\na", "line 4: the id 'a' repeats line 2"),
         ('id,zone\n"a,1\nb,2', "line 2: not valid CSV"),
@@ -88,10 +92,23 @@ def test_columns_mark_destinations_holders_and_unavailable_nodes(tmp_path):
         ("lat,lon\n1,2", "needs a column id"),
         ("source,cost\na,2", "source and target"),
         ("source,target,cost,price\na,b,1,2", "both give cost"),
-        ("source,target,Latency (s)\na,b,1", "the unit in 'latency (s)' is not read"),
-        ("source,target,Cost (USD/TB)\na,b,1", "is not read"),
+        ("source,target,Latency (km)\na,b,1", "the unit in 'Latency (km)' is not read"),
+        ("source,target,Cost (USD/month)\na,b,1", "is not read"),
+        ("sorce,target\na,b", "Is 'sorce' meant for source?"),
+        ("source,target\na,-", "line 2, target: expected a node's name, found '-'"),
+        ("source,target,cost\na,b,$1\nb,c,€1", "has prices in '$', 'EUR'"),
+        ("source,target,cost\na,b,$1 to $2", "line 2, cost: expected a number"),
+        ("source,target,cost\na,b,3 ms", "line 2, cost: expected a number"),
+        ("source,target,price_usd,price_eur\na,b,1,1", "choose one with --column cost=COLUMN"),
         ("NAME   STATUS   AGE\na   Ready   2d", "kubectl get nodes -o json"),
     ],
 )
 def test_a_fault_is_named_with_its_place(tmp_path, text, message):
     assert message in refusal(imported, tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    "text", ["name,role\na,node\nb,site", "name,role,peer\na,client,server\nb,,"]
+)
+def test_a_value_that_could_name_a_column_does_not_make_its_row_the_header(tmp_path, text):
+    assert ids(imported(tmp_path, text)) == ["a", "b"]

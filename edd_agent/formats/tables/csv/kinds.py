@@ -1,0 +1,163 @@
+"""Tell whether a CSV file is a matrix, a list of links or a list of nodes."""
+
+import re
+from typing import NamedTuple
+
+from edd_agent.formats.errors import InputError, folded, listed, located, nearest, notes
+from edd_agent.formats.file_flags import FileFlags
+from edd_agent.formats.tables.column_names import (
+    ID_FIELDS,
+    LINK_COLUMNS,
+    NODE_COLUMNS,
+    mapped_columns,
+    mapped_to,
+    names_a_field,
+    split_mapping,
+)
+from edd_agent.formats.tables.csv.grid import find_matrix, mostly_numbers
+from edd_agent.formats.tables.csv.layout import (
+    FirstRows,
+    Header,
+    find_header,
+    first_rows,
+    read_records,
+    widest_header,
+)
+from edd_agent.formats.tables.csv.link_ends import (
+    SOURCE_WORDS,
+    TARGET_WORDS,
+    plain_ends,
+    possible_ends,
+)
+from edd_agent.formats.tables.csv.matrix import KINDS, read_matrix
+from edd_agent.formats.tables.csv.node_ids import id_columns, identifies
+from edd_agent.formats.tables.directions import Pair
+from edd_agent.formats.tables.links import LinkTable
+from edd_agent.formats.tables.records import Record, column_of
+from edd_agent.formats.tables.units import lower_words, measure_named
+from edd_agent.formats.text.decoding import TextFile
+from edd_agent.model.errors import quoted
+
+_YES_OR_NO = re.compile(r"(?i)true|false|yes|no|y|n")
+
+
+class Table(NamedTuple):
+    """Rows that wait for the other files, which may say what their names mean.
+
+    `ends` holds the pairs of columns that may be a link's. A table of nodes has none.
+    """
+
+    file: str
+    header: Header
+    names: list[str]
+    records: list[Record]
+    ends: list[Pair]
+    flags: FileFlags
+
+    def unrecognised(self) -> InputError:
+        slips = {name: nearest(name, ID_FIELDS, 0.8) for name in self.names[:100]}
+        slip = next((name for name, end in slips.items() if end and end != name.lower()), None)
+        cells = [
+            row.values.get(name, "") for row in self.records[:20] for name in self.names[1:100]
+        ]
+        return InputError(
+            f"line {self.header.line}: found the columns {listed(self.names, most=12)}, but a "
+            "table of nodes needs a column id, and one of links needs source and target; --column "
+            "names them, as in --column id=COLUMN"
+            + (f". Is {quoted(slip)} meant for {slips[slip]}?" if slip else "")
+            + f". For a matrix, add --matrix {KINDS}"
+            * (not slip and len(self.names) > 2 and mostly_numbers(cells))
+        )
+
+
+def read_csv(file: TextFile, flags: FileFlags) -> Table | LinkTable | None:
+    """Return None if the text is no table at all."""
+    first = first_rows(file.text)
+    mapped = {folded(split_mapping(setting)[1]) for setting in flags.each("--column")}
+    known = find_header(first, mapped)
+    if matrix := find_matrix(first, known) or _decreed_matrix(first, flags):
+        return read_matrix(file, matrix, flags)
+    if not (header := known or widest_header(first)):
+        return None
+    names = [name for name in header.names if name]
+    table = Table(file.name, header, names, [], [], flags)
+    try:
+        table.records.extend(read_records(file.text, header))
+    except InputError:
+        if known:
+            raise
+        return None
+    if not table.records:
+        raise InputError("has a header, but no rows")
+    with located(f"line {header.line}"):
+        table.ends.extend(_ends(table))
+    return table
+
+
+def _decreed_matrix(first: FirstRows, flags: FileFlags) -> Header | None:
+    """Where the receivers are not the senders, only the flag can say that it is a matrix."""
+    if not (flag := flags.first("--matrix")) or not (header := widest_header(first)):
+        return None
+    if possible_ends(header.names):
+        return None
+    if flag.file:
+        return header
+    has_fields = any(names_a_field(name, NODE_COLUMNS) for name in header.names[1:])
+    below = [row for row in first[header.delimiter] if row.line > header.line]
+    cells = [cell for row in below[:20] for cell in row.cells[1:]]
+    return None if has_fields or id_columns(header.names) or not mostly_numbers(cells) else header
+
+
+def _ends(table: Table) -> list[Pair]:
+    names, flags = table.names, table.flags
+    as_links = mapped_columns(names, LINK_COLUMNS, flags)
+    source, target = (mapped_to(end, as_links, LINK_COLUMNS) for end in ("source", "target"))
+    free = [name for name in names if name not in as_links]
+    if source or target:
+        source = source or _only_one(free, SOURCE_WORDS)
+        target = target or _only_one(free, TARGET_WORDS)
+        if not source or not target:
+            raise InputError("a link needs both ends; add --column source=COLUMN and target=COLUMN")
+        return [(source, target)]
+    as_nodes = mapped_columns(names, NODE_COLUMNS, flags)
+    node_id = mapped_to("id", as_nodes, NODE_COLUMNS)
+    if node_id and as_nodes[node_id].file:
+        return []
+    plain = plain_ends(free)
+    ends = [plain] if plain else possible_ends(free)
+    if not ends or not _lists_nodes(table, ends[0], node_id, is_plain=bool(plain)):
+        return ends
+    notes.warning(
+        "read as nodes, though it has %s; --column source=COLUMN reads it as links", listed(ends[0])
+    )
+    return []
+
+
+def _only_one(names: list[str], words: frozenset[str]) -> str | None:
+    found = [name for name in names if words.intersection(lower_words(name))]
+    return found[0] if len(found) == 1 else None
+
+
+def _lists_nodes(table: Table, ends: Pair, node_id: str | None, *, is_plain: bool) -> bool:
+    """A node may have a `source`, such as a survey, and be a `destination`."""
+    records = table.records
+    others = [name for name in table.names if name not in ends]
+    ids = [node_id] if node_id else id_columns(others)
+    starts, finishes = (set(column_of(records, end)) for end in ends)
+    fields = [
+        name
+        for name in others
+        if names_a_field(name, NODE_COLUMNS) and NODE_COLUMNS.get(folded(name)) != "id"
+    ]
+    if not ids and not fields:
+        return False
+    are_bits = finishes <= {"0", "1"} and not any(map(str.isdecimal, starts))
+    if ids and (are_bits or all(map(_YES_OR_NO.fullmatch, finishes))):
+        return True
+    if any(measure_named(name) for name in others):
+        return False
+    if fields and (ids or not is_plain):
+        return not is_plain or not starts & finishes
+    # A link may have an id or a name too, but not a host name.
+    of_machines = any(folded(name) not in ("id", "name") for name in ids) or not is_plain
+    return of_machines and not starts & finishes and any(identifies(records, name) for name in ids)

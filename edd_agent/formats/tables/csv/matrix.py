@@ -1,0 +1,158 @@
+"""Read a table with a row for each sender, a column for each receiver, and one number a cell."""
+
+import re
+from pathlib import PurePath
+
+from edd_agent.formats.errors import InputError, listed, notes
+from edd_agent.formats.file_flags import FileFlags, Setting
+from edd_agent.formats.tables.cells import clean_numbers, looks_like_number
+from edd_agent.formats.tables.column_names import Column
+from edd_agent.formats.tables.csv.grid import Cell, read_cells
+from edd_agent.formats.tables.csv.layout import (
+    Header,
+)
+from edd_agent.formats.tables.csv.link_ends import SOURCE_WORDS, TARGET_WORDS
+from edd_agent.formats.tables.directions import Pair, shown
+from edd_agent.formats.tables.links import LinkTable, read_links
+from edd_agent.formats.tables.records import NONE, Record
+from edd_agent.formats.tables.units import (
+    BANDWIDTH,
+    COST,
+    LATENCY,
+    USUAL_UNITS,
+    Measure,
+    currency_in,
+    lower_words,
+    measure_mentioned,
+    measure_named,
+    scale_mentioned,
+    unit_scale,
+)
+from edd_agent.formats.text.decoding import TextFile
+from edd_agent.model.errors import quoted
+
+KINDS = "cost, latency, rtt or bandwidth"
+_NEVER = ("inf", "infinity", "∞")
+_NOUNS = {COST: "prices", LATENCY: "one-way latencies", BANDWIDTH: "bandwidths"}
+
+
+def read_matrix(file: TextFile, header: Header, flags: FileFlags) -> LinkTable:
+    corner, cells = read_cells(file.text, header)
+    words = [word for word in lower_words(corner) if word in SOURCE_WORDS | TARGET_WORDS]
+    transposed = bool(words) and words[0] in TARGET_WORDS
+    if transposed:
+        cells = {pair[::-1]: cell for pair, cell in cells.items()}
+    texts = [cell.text for cell in cells.values()]
+    measure, evidence = _measure(file, f"{corner}\n{header.title}", texts, flags.first("--matrix"))
+    decreed = flags.one_way()
+    mirrored = decreed is not True and _is_triangle(cells)
+    one_way = not mirrored if decreed is None else decreed
+    column = Column(measure.quantity, measure, is_number=True)
+    records = [
+        Record(
+            f"line {line}, under {quoted(pair[not transposed])}",
+            {
+                "source": pair[0],
+                "target": pair[1],
+                column.name: NONE if text.lower() in _NEVER else text,
+            },
+        )
+        for pair, (line, text) in cells.items()
+        if text or one_way
+    ]
+    senders = "column" if transposed else "row"
+    way = f"a one-way link from its {senders}" if one_way else "a two-way link"
+    notes.warning(
+        "a matrix of %s%s; each cell is %s%s",
+        _described(measure),
+        evidence,
+        way,
+        ", since only a triangle is filled" * (mirrored and decreed is None),
+    )
+    if measure.quantity == LATENCY and not measure.round_trip:
+        notes.warning("if these are round trips, as published ones mostly are, add --matrix rtt")
+    columns = {"source": Column("source"), "target": Column("target"), column.name: column}
+    currencies = clean_numbers(records, columns, header.delimiter)
+    table = read_links(records, columns, decreed=one_way)
+    table.names = list(dict.fromkeys(end for pair in cells for end in pair))
+    table.is_matrix = table.by_direction = True
+    table.currencies = currencies | ({currency_in(corner)} - {""})
+    _note_zeros(table, measure.quantity)
+    ways = {(link.source, link.target) for link in table.links if link.source != link.target}
+    if one_way and decreed is None and not any(pair[::-1] in ways for pair in ways):
+        notes.warning("no link has a way back; if the matrix is symmetric, add --direction two-way")
+    return table
+
+
+def _is_triangle(cells: dict[Pair, Cell]) -> bool:
+    """Half of a symmetric table is often left empty."""
+    order = {name: place for place, name in enumerate(dict.fromkeys(pair[0] for pair in cells))}
+    sides: dict[bool, list[bool]] = {True: [], False: []}
+    for (start, end), cell in cells.items():
+        if end not in order:
+            return False
+        if start != end:
+            sides[order[start] < order[end]].append(bool(cell.text))
+    emptier, fuller = sorted(sides.values(), key=sum)
+    return len(order) > 2 and bool(emptier) and not any(emptier) and all(fuller)
+
+
+def _measure(
+    file: TextFile, title: str, cells: list[str], flag: Setting | None
+) -> tuple[Measure, str]:
+    """Tell what the cells hold, and how that is known."""
+    titled = measure_named(title.partition("\n")[0]) or measure_mentioned(title)
+    named = measure_mentioned(PurePath(file.name).name)
+    if flag:
+        measure, evidence = matrix_kind(flag), ""
+    elif titled:
+        measure, evidence = titled, ", by its heading"
+    elif quantity := _quantity_of_units(cells):
+        measure, evidence = Measure(quantity), ", by its cells"
+    elif named:
+        measure, evidence = named, ", by its name"
+    else:
+        raise InputError(
+            f"is a matrix, but does not say what its cells hold; add --matrix {KINDS}, or "
+            "--matrix FILE:KIND for each of several"
+        )
+    if not flag and measure.quantity == LATENCY and named and named.round_trip:
+        measure = measure._replace(round_trip="one way" not in " ".join(lower_words(title)))
+    if measure.scale is None:
+        own = titled.scale if titled and titled.quantity == measure.quantity else None
+        measure = measure._replace(scale=own or scale_mentioned(measure.quantity, title))
+    return measure, evidence
+
+
+def matrix_kind(flag: Setting) -> Measure:
+    if not (measure := measure_named(flag.take())):
+        raise flag.refusal(f"expected {KINDS}")
+    return measure
+
+
+def _quantity_of_units(cells: list[str]) -> str:
+    units = {re.sub(r"[\d.,\s]+", " ", cell).strip() for cell in cells if looks_like_number(cell)}
+    found = {each for each in USUAL_UNITS for unit in units if unit_scale(each, unit)}
+    return found.pop() if len(found) == 1 else ""
+
+
+def _described(measure: Measure) -> str:
+    noun = "round trips" if measure.round_trip else _NOUNS[measure.quantity]
+    unit = USUAL_UNITS[measure.quantity]
+    unit = unit if measure.quantity == COST else f"in {unit}"
+    scaled = f" (each number × {measure.scale:g})" if measure.scale not in (None, 1) else ""
+    return f"{noun} {unit}{scaled}" + ", halved" * measure.round_trip
+
+
+def _note_zeros(table: LinkTable, quantity: str) -> None:
+    zeros = [
+        (link.source, link.target)
+        for link in table.links
+        if link.source != link.target and not getattr(link, quantity)
+    ]
+    if zeros:
+        notes.warning(
+            "0 is read as %s, for %s; an empty cell is no link",
+            "free" if quantity == COST else "no delay",
+            listed(zeros, shown, 3),
+        )

@@ -1,0 +1,139 @@
+"""Read a table of nodes, beside the nodes that other files describe."""
+
+from collections.abc import Callable
+
+from edd_agent.formats.errors import folded, listed, located, notes
+from edd_agent.formats.file_flags import CLUSTER_LABEL
+from edd_agent.formats.tables.cells import clean_numbers
+from edd_agent.formats.tables.column_names import (
+    NODE_COLUMNS,
+    Column,
+    mapped_columns,
+    mapped_to,
+    match_columns,
+)
+from edd_agent.formats.tables.csv.kinds import Table
+from edd_agent.formats.tables.csv.known_nodes import KnownNodes
+from edd_agent.formats.tables.csv.node_ids import choose_id, id_columns, identifies
+from edd_agent.formats.tables.nodes import label_keys, read_nodes, take_addresses
+from edd_agent.formats.tables.records import Record, column_of
+from edd_agent.model.errors import quoted
+from edd_agent.v1.service_pb2 import PlanRequest
+
+
+def own_ids(table: Table) -> set[str]:
+    """Return the ids that the table would have if it were the only file."""
+    mapped = mapped_columns(table.names, NODE_COLUMNS, table.flags)
+    name = mapped_to("id", mapped, NODE_COLUMNS)
+    name = name or choose_id(table.names, table.records, lambda _: False)
+    return set(column_of(table.records, name)) if name else set()
+
+
+def table_nodes(
+    table: Table, known: KnownNodes, named_elsewhere: Callable[[str], bool], hubs: set[str]
+) -> tuple[PlanRequest, set[str]]:
+    """Return the table's nodes, and the currencies of its prices.
+
+    `named_elsewhere` tells whether another table has a name, and `hubs` holds those that a link
+    joins to a known node.
+    """
+    mapped = mapped_columns(table.names, NODE_COLUMNS, table.flags)
+    decreed = mapped_to("id", mapped, NODE_COLUMNS)
+    cluster = table.flags.cluster()
+    prefix = f"{cluster}/" * bool(cluster)
+    free = [name for name in table.names if name not in mapped]
+    if not cluster:
+        _prefix_by_column(table, [decreed] if decreed else id_columns(free), known)
+    records = table.records
+    key = decreed or choose_id(
+        free, records, lambda name: bool(known.find(prefix + name)) or named_elsewhere(name)
+    )
+    names = column_of(records, key) if key else []
+    label = ""
+    if known.ids and not (decreed or cluster or any(map(known.find, names)) or hubs & set(names)):
+        key, label = _place_column(table, key, known)
+    if not key:
+        raise table.unrecognised()
+    with located(f"line {table.header.line}"):
+        columns = match_columns(records, table.names, NODE_COLUMNS, mapped)
+    currencies = clean_numbers(records, columns, table.header.delimiter)
+    spent = take_addresses(records, columns)
+    columns = {"id": Column(key), **columns}
+    labels = label_keys([name for name in table.names if name != spent], columns, mapped)
+    labels = {name: each if name in mapped else each.lower() for name, each in labels.items()}
+    if label:
+        records = _for_each_labelled(records, key, label, known)
+    else:
+        _note_choice(table, key, decreed)
+        _name_nodes(records, key, prefix, known)
+    if labels:
+        notes.warning("nodes' %s: kept as labels", listed(labels.values()))
+    request = read_nodes(records, columns, labels)
+    for node in request.topology.nodes if cluster else ():
+        node.labels[CLUSTER_LABEL] = cluster
+    return request, currencies
+
+
+def _prefix_by_column(table: Table, ids: list[str], known: KnownNodes) -> None:
+    """With a column for the cluster, `server` in `shop-a` is the node `shop-a/server`."""
+    column = next((name for name in table.names if folded(name) == CLUSTER_LABEL), None)
+    for record in table.records if column else ():
+        for name in ids:
+            whole = f"{record.values.get(column or '')}/{record.values.get(name)}"
+            if whole in known.ids:
+                record.values[name] = whole
+
+
+def _place_column(table: Table, key: str | None, known: KnownNodes) -> tuple[str | None, str]:
+    """Rows that name no node may name the sites or zones of Kubernetes nodes."""
+    for name in [key] if key else table.names:
+        label = known.label_of(column_of(table.records, name), name)
+        if label and identifies(table.records, name):
+            return name, label
+    return key, ""
+
+
+def _for_each_labelled(
+    records: list[Record], key: str, label: str, known: KnownNodes
+) -> list[Record]:
+    notes.warning(
+        "%s names no node, so each row describes the nodes with that value of the label %s; "
+        "--column id=COLUMN makes the rows nodes of their own",
+        quoted(key),
+        quoted(label),
+    )
+    if unmatched := [name for name in column_of(records, key) if not known.labelled(label, name)]:
+        notes.warning("no node has the value %s", known.with_nearest(unmatched, label))
+    return [
+        Record(record.place, record.values | {key: node})
+        for record in records
+        for node in known.labelled(label, record.values[key])
+    ]
+
+
+def _note_choice(table: Table, key: str, decreed: str | None) -> None:
+    named = id_columns(table.names)
+    is_plain = named[:1] == [key] and (len(named) == 1 or folded(key).endswith("id"))
+    if not decreed and not is_plain:
+        notes.warning("%s is each node's id; --column id=COLUMN names another", quoted(key))
+
+
+def _name_nodes(records: list[Record], key: str, prefix: str, known: KnownNodes) -> None:
+    unmatched, aliases = [], []
+    for record in records:
+        if name := record.values.get(key):
+            found = known.find(prefix + name)
+            record.values[key] = found or prefix + name
+            if not found:
+                unmatched.append(prefix + name)
+            elif found != prefix + name:
+                aliases.append(f"{quoted(name)} is {quoted(found)}")
+    if aliases:
+        notes.warning("rows name nodes by other than their ids: %s", listed(aliases, str, 3))
+    # A cluster that no other file describes has nothing to match.
+    if not unmatched or not (known.labelled(CLUSTER_LABEL, prefix[:-1]) if prefix else known.ids):
+        return
+    rows = "no row matches a node" if len(unmatched) == len(records) else "some rows match no node"
+    notes.warning(
+        "%s of the other files, so these are new nodes: %s", rows, known.with_nearest(unmatched)
+    )

@@ -1,0 +1,52 @@
+import pytest
+
+from edd_agent.cli import main
+from edd_agent.formats.request_file import load_request
+from edd_agent.planning.planner import plan
+from tests.formats.files import cluster, node, saved
+
+SHEET = "pricing: {default_cloud_cost: 9}\nlink_rules: [{same_label: site, cost: 0}]"
+
+
+@pytest.fixture
+def run(tmp_path, capsys):
+    def run(*contents, flags=""):
+        paths = [str(saved(tmp_path, each, f"file{n}")) for n, each in enumerate(contents)]
+        code = main(["import", *paths, *flags.split()])
+        out, err = capsys.readouterr()
+        return None if code else load_request(saved(tmp_path, out)), err
+
+    return run
+
+
+def test_a_price_table_is_planned_at_what_it_bills(run):
+    request, _ = run("src,dst,cost\ncape,ohio,0.15\nohio,cape,0.02", flags="--cloud-cost 0.09")
+    request.holders.append("cape")
+    request.destinations.append("ohio")
+    assert plan(request).plan.total_cost == 0.09
+
+
+def test_a_second_image_is_refused(run):
+    request, err = run(cluster(node("a")), flags="--image till --image agent")
+    assert request is None
+    assert "'till', 'agent', but a plan is for one image" in err
+
+
+def test_flags_set_the_default_cap_and_upload(run):
+    request, err = run(
+        "id\na",
+        "capacity: {default_max_fan_out: 9}",
+        flags="--max-fan-out 2 --upload 1Gbps --size 1GB",
+    )
+    assert (request.capacity.default_max_fan_out, request.capacity.default_upload_mbps) == (2, 1000)
+    assert "needs a cap" not in err
+    assert "add --max-fan-out, for 'a'" in run("id,upload_mbps\na,10\nb,")[1]
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["id,cloud_bandwidth_mbps\na,10", "from,to,bandwidth_mbps\na,b,10", "id,upload_mbps\na,1"],
+)
+def test_rates_that_cannot_count_without_a_size_are_said(run, text):
+    assert "add --size" in run(text)[1]
+    assert "add --size" not in run(text, flags="--size 1GB")[1]
