@@ -34,7 +34,7 @@ def run(args: argparse.Namespace) -> int:
     if args.html:
         from edd_agent.report.html import plan_page
 
-        page_file.write(args.html, plan_page(request, response))
+        page_file.write(args.html, plan_page(request, response, label))
     return DONE
 
 

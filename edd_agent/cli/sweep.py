@@ -57,7 +57,7 @@ def run(args: argparse.Namespace) -> int:
     if args.html:
         from edd_agent.report.html import sweep_page
 
-        page_file.write(args.html, sweep_page(request, response))
+        page_file.write(args.html, sweep_page(request, response, label))
     return DONE if any(point.HasField("result") for point in response.points) else NO_PLAN
 
 

@@ -44,8 +44,8 @@ class Changes:
         return ", ".join(f"{count:,} {what}" for what, count in counts.items() if count)
 
 
-def load_facts(request: PlanRequest, plan: Plan) -> dict[str, str]:
-    """Say how hard the senders work, when the plan is done, and what they can fall back on."""
+def delivery_facts(request: PlanRequest, plan: Plan) -> dict[str, str]:
+    """Say how hard the senders work, when the plan is done, and of standbys and changes."""
     facts = {}
     if senders := fan_outs(plan):
         ((busiest, most),) = senders.most_common(1)
@@ -57,6 +57,8 @@ def load_facts(request: PlanRequest, plan: Plan) -> dict[str, str]:
     if plan.transfers and request.options.standbys:
         covered = sum(bool(each.standbys) for each in plan.transfers)
         facts["Standbys"] = f"for {covered:,} of {counted(len(plan.transfers), 'transfer')}"
+    if request.HasField("previous_plan"):
+        facts["Changes"] = str(Changes(request, plan))
     return facts
 
 

@@ -10,7 +10,7 @@ from edd_agent.v1.service_pb2 import PlanRequest
 from edd_agent.v1.topology_pb2 import Topology
 
 UNGROUPED = "none"  # In place of a label's key: show every transfer.
-MOST_LISTED = 100  # Up to this many transfers are not grouped unless that is asked for.
+MOST_LISTED = 100  # Up to this many transfers or nodes are not grouped unless that is asked for.
 MOST_GROUPS = 30
 NO_VALUE = "(no label)"
 
@@ -44,9 +44,18 @@ class Grouping:
     def title(self) -> str:
         return short_key(self.key)
 
+    def members(self) -> dict[str, list[int]]:
+        """Return the nodes' places in the request, for each value in order of name."""
+        members: dict[str, list[int]] = {
+            name: [] for name in _in_natural_order(set(self.value_of.values()))
+        }
+        for place, value in enumerate(self.value_of.values()):
+            members[value].append(place)
+        return members
+
     def groups(self, plan: Plan) -> list[Group]:
         """Return those that send or receive, in order of name."""
-        groups = {name: Group(name) for name in in_natural_order(set(self.value_of.values()))}
+        groups = {name: Group(name) for name in self.members()}
         for transfer in plan.transfers:
             group = groups[self.value_of[transfer.target]]
             group.transfers.append(transfer)
@@ -58,9 +67,9 @@ class Grouping:
         return [group for group in groups.values() if group.transfers or group.fan_out]
 
 
-def grouping_for(request: PlanRequest, asked: str | None, transfers: int) -> Grouping | None:
-    """Group by the label that was asked for, or else by a fitting one if the plan is large."""
-    if asked is None and transfers > MOST_LISTED:
+def grouping_for(request: PlanRequest, asked: str | None, items: int) -> Grouping | None:
+    """Group by the label that was asked for, or else by a fitting one if the items are many."""
+    if asked is None and items > MOST_LISTED:
         asked = _fitting_key(request.topology)
     return Grouping(request.topology, asked) if asked and asked != UNGROUPED else None
 
@@ -79,7 +88,7 @@ def short_key(key: str) -> str:
     return key.rpartition("/")[2] or key
 
 
-def in_natural_order(names: Iterable[str]) -> list[str]:
+def _in_natural_order(names: Iterable[str]) -> list[str]:
     """Put shop-9 before shop-10."""
     return sorted(names, key=lambda name: (re.sub(r"\d+", lambda n: n[0].zfill(20), name), name))
 

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from itertools import pairwise
 
-from edd_agent.report.facts import Changes, last_arrival_ms, load_facts, why_left_out
+from edd_agent.report.facts import delivery_facts, last_arrival_ms, why_left_out
 from edd_agent.report.grouping import UNGROUPED, fan_outs
 from edd_agent.report.text import (
     counted,
@@ -47,11 +47,9 @@ _STOPS = {
 
 def plan_report(request: PlanRequest, response: PlanResponse, group_by: str | None = None) -> str:
     """`group_by` is a label's key, or `UNGROUPED`. By default, only a large plan is grouped."""
-    changes = Changes(request, response.plan)
-    replanned = {"Changes": str(changes)} if request.HasField("previous_plan") else {}
-    facts = _work(request, response.plan) | replanned | _costs(response) | {"Gap": _gap(response)}
+    facts = _work(request, response.plan) | _costs(response) | {"Gap": _gap(response)}
     return _sections(
-        *transfer_tables(request, response.plan, changes, group_by),
+        *transfer_tables(request, response.plan, group_by),
         _stages(response.stages),
         _unserved(response.unserved, whole=group_by == UNGROUPED),
         _summary(facts),
@@ -69,7 +67,7 @@ def evaluation_report(
         facts.pop("Saving", None)  # A plan that fails saves nothing.
         facts["Verdict"] = f"not valid: {counted(len(violations), 'violation')}"
     return _sections(
-        *transfer_tables(request, verdict.plan, Changes(request, verdict.plan), group_by),
+        *transfer_tables(request, verdict.plan, group_by),
         _violations(violations, whole=group_by == UNGROUPED),
         _unserved(verdict.unserved, whole=group_by == UNGROUPED),
         _summary(facts),
@@ -203,7 +201,7 @@ def _work(request: PlanRequest, plan: Plan) -> dict[str, str]:
         "Data": ", ".join(filter(None, (request.data.name, volume))),
         "Limit": _limit(request.limit),
         "Transfers": f"{len(plan.transfers):,}, of which {_cloud_fed(plan):,} from the cloud",
-        **load_facts(request, plan),
+        **delivery_facts(request, plan),
     }
 
 

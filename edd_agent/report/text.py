@@ -1,5 +1,6 @@
 """Plain text for terminals. Rich's tables take about a millisecond a row, too slow for plans."""
 
+import functools
 import math
 from collections.abc import Iterable, Sequence
 
@@ -17,6 +18,7 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() or c in _JOINERS else ascii(c)[1:-1] for c in text)
 
 
+@functools.lru_cache(maxsize=1024)  # A large plan has few distinct prices.
 def money(amount: float, currency: str = "") -> str:
     return f"{money_column([amount])[0]} {printable(currency)}".rstrip()
 
@@ -35,6 +37,8 @@ def money_column(amounts: Sequence[float]) -> list[str]:
 
 
 def percent(share: float) -> str:
+    if 0.9995 <= share < 1:
+        return ">99.9%"
     return "<0.1%" if 0 < share < 0.0005 else f"{share:.1%}"
 
 

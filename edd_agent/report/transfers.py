@@ -32,10 +32,8 @@ EVERY_ROW = f"--group-by {UNGROUPED} lists them all"
 _MOST_CHANGES = 20
 
 
-def transfer_tables(
-    request: PlanRequest, plan: Plan, changes: Changes, group_by: str | None
-) -> list[str]:
-    transfers = list(plan.transfers)
+def transfer_tables(request: PlanRequest, plan: Plan, group_by: str | None) -> list[str]:
+    transfers, changes = list(plan.transfers), Changes(request, plan)
     if grouping := grouping_for(request, group_by, len(transfers)):
         summed = _by_group(grouping, plan, changes, whole=group_by is not None)
     elif len(transfers) > MOST_LISTED and group_by != UNGROUPED:

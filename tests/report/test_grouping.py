@@ -14,7 +14,7 @@ def chosen(values, *, shared=(), links=()):
         request.topology.link_rules.add(same_label=key)
     for source, target in links:
         request.topology.links.add(source=str(source), target=str(target))
-    grouping = grouping_for(request, None, transfers=240)
+    grouping = grouping_for(request, None, items=240)
     return grouping and grouping.key
 
 

@@ -102,7 +102,7 @@ def test_money_keeps_its_significant_digits(amounts, shown):
 
 
 def test_a_small_gap_is_not_shown_as_none():
-    assert percent(1e-6) == "<0.1%"
+    assert (percent(1e-6), percent(1 - 1e-6)) == ("<0.1%", ">99.9%")
 
 
 def test_columns_line_up_under_wide_characters():

@@ -2,15 +2,13 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from edd_agent.model.problem import Floats
-from edd_agent.report.html.schematic import Neighbours, schematic
-
-Points = NDArray[np.complex128]
+from edd_agent.report.html.disc import Points
+from edd_agent.report.html.schematic import Neighbours, grouped, schematic
 
 _MOST_COMPARED = 24
 
@@ -35,6 +33,12 @@ def lay_out(
         if on_map:
             _set_beside(points, on_map, rest)
     return _normalised(points)
+
+
+def lay_out_groups(groups: Sequence[Sequence[int]], senders: dict[int, int]) -> Points:
+    """As `lay_out`, but keep each group's nodes together. Every node is in one group."""
+    drawn = grouped(groups, senders).points
+    return _normalised(np.array([drawn[node] for node in range(len(drawn))]))
 
 
 def nearest_distances(points: Points) -> Floats:

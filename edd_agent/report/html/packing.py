@@ -25,18 +25,27 @@ def enclose(points: Mapping[int, complex]) -> Cluster:
     return Cluster(centred, max(map(abs, centred.values())) + 0.5)
 
 
-def shelve(clusters: Sequence[Cluster]) -> Cluster:
-    """Set the clusters in rows, largest first."""
+def shelve(clusters: Sequence[Cluster], *, by_size: bool = True) -> Cluster:
+    """Set the clusters in rows, largest first or else in their order."""
     row_width = math.sqrt(_ASPECT * sum(4 * cluster.radius**2 for cluster in clusters))
-    points: dict[int, complex] = {}
-    left = top = row_height = 0.0
-    for cluster in sorted(clusters, key=lambda cluster: -round(cluster.radius, 6)):
+    if by_size:
+        clusters = sorted(clusters, key=lambda cluster: -round(cluster.radius, 6))
+    rows: list[list[tuple[float, Cluster]]] = [[]]
+    left = 0.0
+    for cluster in clusters:
         if left and left + cluster.radius > row_width:
-            left, top, row_height = 0.0, top + row_height, 0.0
-        row_height = row_height or 2 * cluster.radius
-        centre = complex(left + cluster.radius, top + row_height / 2)
-        points.update({node: centre + point for node, point in cluster.points.items()})
+            left = 0.0
+            rows.append([])
+        rows[-1].append((left + cluster.radius, cluster))
         left += 2 * cluster.radius
+    points: dict[int, complex] = {}
+    top = 0.0
+    for row in rows:
+        height = 2 * max(cluster.radius for _, cluster in row)
+        for x, cluster in row:
+            centre = complex(x, top + height / 2)
+            points.update({node: centre + point for node, point in cluster.points.items()})
+        top += height
     return enclose(points)
 
 

@@ -8,6 +8,7 @@ from importlib import resources
 from string import Template
 from typing import Any
 
+from edd_agent.report.grouping import Grouping, grouping_for
 from edd_agent.report.html.curve import curve
 from edd_agent.report.html.markup import Markup, join, tag
 from edd_agent.report.html.panels import plan_cards, stages_card, sweep_card, unserved_card
@@ -16,26 +17,37 @@ from edd_agent.report.html.wording import plain_limit, size
 from edd_agent.report.text import counted
 from edd_agent.v1.service_pb2 import PlanRequest, PlanResponse, SweepLimitsResponse, SweepPoint
 
-_SCRIPTS = ("marks.js", "names.js", "camera.js", "picture.js", "page.js")
+_SCRIPTS = ("marks.js", "names.js", "groups.js", "camera.js", "picture.js", "page.js")
 
 
-def plan_page(request: PlanRequest, response: PlanResponse) -> str:
-    """Draw `response`'s plan over `request`'s topology. Save the result as UTF-8."""
-    scene = Scene(request)
+def plan_page(request: PlanRequest, response: PlanResponse, group_by: str | None = None) -> str:
+    """Draw `response`'s plan over `request`'s topology. Save the result as UTF-8.
+
+    `group_by` is a label's key, or "none". By default, only a large topology is grouped.
+    """
+    grouping = grouping_for(request, group_by, len(request.topology.nodes))
+    scene = Scene(request, grouping)
     return _page(
         title=_title("Plan", request),
         subtitle=f"{_summary(request, scene)} · {_within(str(plain_limit(request.limit)))}",
         caption=scene.caption(),
         curve="",
-        panels=join(plan_cards(response, "Total cost"), stages_card(response)),
+        panels=join(plan_cards(request, response, grouping, "Total cost"), stages_card(response)),
         scene=_embedded(scene.data([response], first=0)),
     )
 
 
-def sweep_page(request: PlanRequest, sweep_response: SweepLimitsResponse) -> str:
+def sweep_page(
+    request: PlanRequest, sweep_response: SweepLimitsResponse, group_by: str | None = None
+) -> str:
     """Draw cost against limit, and the plan at any chosen limit. Save the result as UTF-8."""
-    scene, points = Scene(request), sweep_response.points
-    panels = [tag("div.panel", _point_cards(p), data_plan=i) for i, p in enumerate(points)]
+    points = sweep_response.points
+    grouping = grouping_for(request, group_by, len(request.topology.nodes))
+    scene = Scene(request, grouping)
+    panels = [
+        tag("div.panel", _point_cards(request, point, grouping), data_plan=index)
+        for index, point in enumerate(points)
+    ]
     outcomes = [
         point.result if point.HasField("result") else PlanResponse(unserved=point.unserved)
         for point in points
@@ -64,10 +76,10 @@ def _within(limit: str) -> str:
     return f"within {limit}" if limit[0].isdigit() else f"with {limit}"
 
 
-def _point_cards(point: SweepPoint) -> Markup:
+def _point_cards(request: PlanRequest, point: SweepPoint, grouping: Grouping | None) -> Markup:
     within = _within(str(plain_limit(point.limit)))
     if point.HasField("result"):
-        return plan_cards(point.result, f"Cost {within}")
+        return plan_cards(request, point.result, grouping, f"Cost {within}")
     return unserved_card(point.unserved, f"Out of reach {within}")
 
 

@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 
+from edd_agent.report.facts import delivery_facts
+from edd_agent.report.grouping import Grouping, dearest
 from edd_agent.report.html.markup import Markup, join, tag
 from edd_agent.report.html.wording import plain_limit, why_unserved
 from edd_agent.report.text import counted, money, money_column, percent
 from edd_agent.v1.plan_pb2 import PLAN_STATUS_OPTIMAL, Plan, Unserved
-from edd_agent.v1.service_pb2 import PlanResponse, SweepPoint
+from edd_agent.v1.service_pb2 import PlanRequest, PlanResponse, SweepPoint
 
 _MOST_UNSERVED = 50
 
@@ -19,8 +21,10 @@ def direct_cost(response: PlanResponse) -> float | None:
     return response.direct_cost if response.HasField("direct_cost") else None
 
 
-def plan_cards(response: PlanResponse, heading: str) -> Markup:
-    """Show a plan's cost, what it saves, and whom it leaves out."""
+def plan_cards(
+    request: PlanRequest, response: PlanResponse, grouping: Grouping | None, heading: str
+) -> Markup:
+    """Show a plan's cost, its load, what it saves, and whom it leaves out."""
     plan = response.plan
     total = _card(
         heading,
@@ -28,7 +32,13 @@ def plan_cards(response: PlanResponse, heading: str) -> Markup:
         tag("p.note", _transfer_counts(plan)),
         tag("p.proof", _proof(response)),
     )
-    return join(total, _comparison(response), unserved_card(response.unserved, "Unserved"))
+    return join(
+        total,
+        _delivery(request, plan),
+        unserved_card(response.unserved, "Unserved"),
+        _groups(grouping, plan) if grouping else "",
+        _comparison(response),
+    )
 
 
 def stages_card(response: PlanResponse) -> Markup:
@@ -71,6 +81,28 @@ def _proof(response: PlanResponse) -> str:
 def _transfer_counts(plan: Plan) -> str:
     from_cloud = sum(not transfer.source for transfer in plan.transfers)
     return f"{counted(len(plan.transfers), 'transfer')}, {from_cloud:,} from the cloud"
+
+
+def _delivery(request: PlanRequest, plan: Plan) -> Markup:
+    facts = delivery_facts(request, plan).items()
+    lines = [join(tag("dt", name), tag("dd", fact)) for name, fact in facts]
+    return _card("Delivery", tag("dl", *lines)) if lines else Markup()
+
+
+def _groups(grouping: Grouping, plan: Plan) -> Markup:
+    """List the groups. A row shows its group in the picture."""
+    groups = grouping.groups(plan)
+    shown, numbers = dearest(groups), {name: i for i, name in enumerate(grouping.members())}
+    rows = []
+    for group, cost in zip(shown, money_column([group.cost for group in shown]), strict=True):
+        counts = f"{len(group.transfers):,}", f"{group.entries.total():,}"
+        rows.append(_row(group.name, *counts, cost, data_group=numbers[group.name], tabindex=0))
+    cut = f"The dearest {len(shown)} of {len(groups):,}. Any can be found by its name."
+    return _card(
+        f"By {grouping.title}",
+        _table(("", "Fed", "From outside", "Cost"), rows),
+        tag("p.note", cut) if len(shown) < len(groups) else "",
+    )
 
 
 def _comparison(response: PlanResponse) -> Markup:

@@ -16,6 +16,7 @@ COLOURS = {
     "destination": (0x17, 0x63, 0xC6),
     "relay": (0x9A, 0x56, 0xC4),
     "unserved": (0xD1, 0x24, 0x2F),
+    "changed": (0xC2, 0x18, 0x8F),
     "transfer": (0x3D, 0x6E, 0xA8),
 }
 
@@ -73,6 +74,10 @@ def tooltip_at(page, point):
     wait_for_paint(page)
     tooltip = page.locator("#tooltip")
     return tooltip.inner_text().split() if tooltip.is_visible() else None
+
+
+def words(page, selector):
+    return " ".join(page.inner_text(selector).split())
 
 
 def find(page, text):

@@ -8,16 +8,12 @@ from edd_agent.report.html import plan_page, sweep_page
 from edd_agent.v1.plan_pb2 import PLAN_STATUS_FEASIBLE
 from edd_agent.v1.service_pb2 import PlanRequest, SweepLimitsRequest
 from scripts.browser import wait_for_paint
-from tests.report.html.pictures import every_role, find, middle, outline, pixels, tooltip_at
+from tests.report.html.pictures import every_role, find, middle, outline, pixels, tooltip_at, words
 
 
 @pytest.fixture
 def page(show, planner):
     return show(plan_page(every_role(), planner.plan(every_role())))
-
-
-def words(page, selector):
-    return " ".join(page.inner_text(selector).split())
 
 
 def test_roles_are_counted_placed_by_location_and_differ_in_shape(page):
@@ -104,7 +100,7 @@ def test_markup_in_users_text_stays_text(show, planner):
         find(page, text)
         assert page.title().endswith(f"for {text}")
         assert page.inner_text("#tooltip").count(text) == 6
-        assert page.inner_text("aside").count(text) == 2
+        assert page.inner_text("aside").count(text) == 3
         assert page.locator("em").count() == 0
 
 

@@ -4,12 +4,13 @@ const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 
 class Camera {
   // Frames a plan's layout in a canvas of the given size, keeping the present zoom and centre.
-  frame(plan, width, height) {
+  // `padding` is room around the nodes, in the layout's unit.
+  frame(plan, width, height, padding) {
     const largest = (values) => values.reduce((a, b) => Math.max(a, b), 0);
     this.span = { x: largest(plan.x), y: largest(plan.y) };
     this.width = width;
     this.height = height;
-    const fill = (pixels, span) => Math.max(pixels, 1) / Math.max(span, 1e-3);
+    const fill = (pixels, span) => Math.max(pixels, 1) / Math.max(span + 2 * padding, 1e-3);
     const marginX = plan.x.length <= MOST_NAMED ? 110 : 50; // Room for the names, where they are shown.
     const filled = Math.min(fill(width - marginX, this.span.x), fill(height - 64, this.span.y));
     this.fitScale = Math.min(filled, 160 / plan.spacing);
@@ -19,6 +20,12 @@ class Camera {
   fit() {
     this.zoom = 1;
     this.lookAt(this.span.x / 2, this.span.y / 2);
+  }
+
+  // Fills most of the screen with a circle of the layout.
+  show(x, y, radius) {
+    this.zoomBy((0.4 * Math.min(this.width, this.height)) / (radius * this.scale));
+    this.lookAt(x, y);
   }
 
   lookAt(x, y) {

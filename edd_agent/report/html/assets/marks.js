@@ -31,7 +31,7 @@ const ROLES = {
 
 function readColours() {
   const style = getComputedStyle(document.documentElement);
-  const names = ["card", "text", "link", "transfer", ...Object.values(ROLES).map((role) => role.colour)];
+  const names = ["card", "text", "page", "border", "link", "transfer", "changed", ...Object.values(ROLES).map((role) => role.colour)];
   return Object.fromEntries(names.map((name) => [name, style.getPropertyValue(`--${name}`)]));
 }
 
@@ -58,14 +58,21 @@ function drawNode(pen, colours, role, x, y, radius) {
 }
 
 // Stops `gap` short of the target. The pen's line width sets the size of the head.
-function drawArrow(pen, x0, y0, x1, y1, gap) {
+// `bow` bends it to the left, by a share of its length.
+function drawArrow(pen, x0, y0, x1, y1, gap, bow = 0) {
   const length = Math.hypot(x1 - x0, y1 - y0);
   if (length <= gap) return;
-  const [dx, dy] = [(x1 - x0) / length, (y1 - y0) / length];
+  const [viaX, viaY] = [(x0 + x1) / 2 + bow * (y1 - y0), (y0 + y1) / 2 - bow * (x1 - x0)];
+  const lastLeg = Math.hypot(x1 - viaX, y1 - viaY);
+  const [dx, dy] = [(x1 - viaX) / lastLeg, (y1 - viaY) / lastLeg];
   const head = Math.min(2 + 4 * pen.lineWidth, 0.6 * (length - gap));
   const [tipX, tipY] = [x1 - dx * gap, y1 - dy * gap];
   const [baseX, baseY] = [tipX - dx * head, tipY - dy * head];
-  drawLine(pen, x0, y0, baseX, baseY);
+  pen.beginPath();
+  pen.moveTo(x0, y0);
+  if (bow) pen.quadraticCurveTo(viaX, viaY, baseX, baseY);
+  else pen.lineTo(baseX, baseY);
+  pen.stroke();
   pen.beginPath();
   pen.moveTo(tipX, tipY);
   pen.lineTo(baseX - 0.42 * head * dy, baseY + 0.42 * head * dx);

@@ -1,6 +1,5 @@
 // Wires the picture to the page. Users' text only ever enters as text nodes or canvas text.
 
-const MOST_LABELS = 8;
 const byId = (id) => document.getElementById(id);
 const scene = JSON.parse(byId("scene").textContent);
 const [stage, canvas, tooltip] = ["stage", "picture", "tooltip"].map(byId);
@@ -21,7 +20,7 @@ function repaint() {
   paintPending = true;
   requestAnimationFrame(() => {
     paintPending = false;
-    camera.frame(plan, stage.clientWidth, stage.clientHeight);
+    camera.frame(plan, stage.clientWidth, stage.clientHeight, scene.drawnByGroup ? plan.spacing : 0);
     picture.paint(plan, focus);
     byId("zoom").value = `${camera.zoom.toFixed(camera.zoom < 10 ? 1 : 0)}×`;
     showTooltip();
@@ -39,24 +38,26 @@ function factsAbout(node) {
   plan.facts[node]?.forEach((text, i) => text && facts.push([scene.factNames[i], text]));
   const receivers = plan.sender.filter((other) => other === node).length;
   if (receivers) facts.push(["Sends to", `${receivers} ${receivers === 1 ? "node" : "nodes"}`]);
-  const labels = scene.labels[node] ?? [];
-  facts.push(...labels.slice(0, MOST_LABELS));
-  if (labels.length > MOST_LABELS) facts.push(["…", `${labels.length - MOST_LABELS} more labels`]);
-  return facts;
+  return [...facts, ...scene.labelsOf[node].map((label) => scene.labels[label])];
 }
 
 function showTooltip() {
   tooltip.hidden = focus === null;
   if (focus === null) return;
-  const text = (tag, words) => element(tag, shorten(words, 200));
+  const text = (tag, words) => element(tag, shorten(words, 300));
   tooltip.replaceChildren(
     text("strong", scene.ids[focus]),
     text("p", [ROLES[plan.role[focus]].label, plan.reasons[focus], scene.notes[focus]].filter(Boolean).join(" · ")),
     element("dl", ...factsAbout(focus).flatMap(([name, value]) => [text("dt", name), text("dd", value)])),
   );
-  const beside = (at, size, room) => Math.max(at + 18 + size <= room ? at + 18 : at - 18 - size, 0);
-  tooltip.style.left = `${beside(picture.x[focus], tooltip.offsetWidth, camera.width)}px`;
-  tooltip.style.top = `${beside(picture.y[focus], tooltip.offsetHeight, camera.height)}px`;
+  // On the side away from the sender, if it fits there, so that it does not cover the route.
+  const beside = (along, size, room) => {
+    const [after, before] = [along[focus] + 18, along[focus] - 18 - size];
+    const away = before >= 0 && along[plan.sender[focus] ?? focus] > along[focus];
+    return away || after + size > room ? Math.max(before, 0) : after;
+  };
+  tooltip.style.left = `${beside(picture.x, tooltip.offsetWidth, camera.width)}px`;
+  tooltip.style.top = `${beside(picture.y, tooltip.offsetHeight, camera.height)}px`;
 }
 
 function showLegend() {
@@ -76,10 +77,13 @@ function showLegend() {
     return entry(role.label, count, 18, (pen) => drawNode(pen, colours, role, 9, 9, 5));
   });
   const transfers = plan.sender.filter((sender) => sender !== null).length;
+  const crossing = [...plan.x.keys()].filter((node) => entersGroup(scene, plan, node));
   byId("legend").replaceChildren(
     ...roles,
     ...entry("Edge transfer", transfers, 24, inked(colours.transfer, drawArrow)),
-    ...entry("Link", scene.linkCount, 24, inked(colours.link, drawLine)),
+    ...entry("Between groups", crossing.length > MOST_BOLD_ARROWS ? 0 : crossing.length, 24, inked(colours.text, drawArrow)),
+    ...entry("Changed", plan.changed.length, 24, inked(colours.changed, drawArrow)),
+    ...entry(scene.linkCount ? "Link" : "Sampled link", scene.links.length && (scene.linkCount ?? scene.links.length), 24, inked(colours.link, drawLine)),
   );
 }
 
@@ -93,8 +97,18 @@ function choose(index) {
   focusOn(null);
 }
 
-// An exact id wins. Otherwise each Enter goes on to the next id that contains the text.
+function showGroup(group) {
+  const [x, y, radius] = plan.rings[group];
+  camera.show(x, y, radius + 2 * plan.spacing);
+  focusOn(null);
+}
+
+// An exact id wins, and then a group's name. Otherwise each Enter goes on to the next id that contains the text.
 function find(text) {
+  if (!scene.ids.includes(text) && scene.groups.includes(text)) {
+    byId("found").textContent = "";
+    return showGroup(scene.groups.indexOf(text));
+  }
   const part = text.trim().toLowerCase();
   const matches = scene.ids.includes(text)
     ? [scene.ids.indexOf(text)]
@@ -124,9 +138,11 @@ for (const [id, act] of Object.entries(buttons)) {
   });
 }
 byId("find").addEventListener("keydown", (event) => event.key === "Enter" && find(event.target.value));
-for (const choice of document.querySelectorAll("[data-choice]")) {
-  choice.addEventListener("click", () => choose(+choice.dataset.choice));
-  choice.addEventListener("keydown", (event) => event.key === "Enter" && choice.click());
+for (const [kind, act] of Object.entries({ choice: choose, group: showGroup })) {
+  for (const row of document.querySelectorAll(`[data-${kind}]`)) {
+    row.addEventListener("click", () => act(+row.dataset[kind]));
+    row.addEventListener("keydown", (event) => event.key === "Enter" && row.click());
+  }
 }
 matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => {
   showLegend();

@@ -1,5 +1,7 @@
 // Paints one plan over the topology. A canvas stays quick at sizes where SVG would not.
 
+const CROWDED_PIXELS = 5; // With nodes closer than this, shapes and arrowheads cannot be told.
+const MOST_BOLD_ARROWS = 150; // More would hide the nodes.
 const markRadius = (room) => clamp(1.15 * Math.sqrt(room) - 0.7, 1, 7.5);
 
 class Picture {
@@ -17,9 +19,21 @@ class Picture {
     this.radius = plan.room.map((room) => markRadius(room * camera.scale));
     const visible = [...plan.x.keys()].filter((node) => this.crosses(node, node));
     const lineWidth = clamp(markRadius(plan.spacing * camera.scale) / 3.4, 0.9, 1.8);
+    const rings = this.scene.drawnByGroup ? visibleRings(this) : [];
+    paintRings(this, rings);
     this.paintLinks(lineWidth / 3.4);
-    this.paintTransfers(plan.x.keys(), this.colours.transfer, lineWidth);
-    this.paintNodes(visible);
+    const crowded = plan.spacing * camera.scale < CROWDED_PIXELS;
+    const fed = [...plan.x.keys()].filter((node) => plan.sender[node] !== null && this.crosses(node, plan.sender[node]));
+    const inside = fed.filter((node) => !entersGroup(this.scene, plan, node));
+    const entering = fed.filter((node) => entersGroup(this.scene, plan, node));
+    const bold = entering.length <= MOST_BOLD_ARROWS;
+    if (!bold) this.paintFaintly(entering, this.colours.transfer);
+    if (crowded) this.paintFaintly(inside, this.colours.transfer);
+    else this.paintTransfers(inside, this.colours.transfer, lineWidth);
+    this.paintNodes(visible, crowded);
+    if (bold) this.paintTransfers(entering, this.colours.text, 1.6);
+    this.paintTransfers(plan.changed, this.colours.changed, plan.changed.length > MOST_BOLD_ARROWS ? lineWidth : 2);
+    paintRingNames(this, rings);
     if (focus !== null) this.paintRoute(focus);
     if (visible.length <= MOST_NAMED) paintNames(this, visible);
   }
@@ -40,14 +54,23 @@ class Picture {
     return meets(this.x, this.camera.width) && meets(this.y, this.camera.height);
   }
 
-  // The more ink the links would take, the fainter they are, so that the plan always stands out.
   paintLinks(strongest) {
+    this.paintLines(this.scene.links, this.colours.link, 0.022, strongest);
+  }
+
+  paintFaintly(targets, colour) {
+    this.paintLines(targets.map((node) => [this.plan.sender[node], node]), colour, 0.1, 0.5);
+  }
+
+  // The more ink the lines would take, the fainter they are, so that the rest still shows.
+  paintLines(pairs, colour, ink, strongest) {
     const { pen, x, y, camera } = this;
-    const shown = this.scene.links.filter(([a, b]) => this.crosses(a, b));
+    const shown = pairs.filter(([a, b]) => this.crosses(a, b));
     const length = ([a, b]) => Math.min(Math.hypot(x[a] - x[b], y[a] - y[b]), camera.width);
     const cover = shown.reduce((sum, link) => sum + length(link), 0) / (camera.width * camera.height);
-    pen.globalAlpha = clamp(0.022 / cover, 0.008, strongest);
-    pen.strokeStyle = this.colours.link;
+    pen.globalAlpha = clamp(ink / cover, 0.008, strongest);
+    pen.strokeStyle = colour;
+    pen.lineWidth = 1;
     for (const [a, b] of shown) drawLine(pen, x[a], y[a], x[b], y[b]);
     pen.globalAlpha = 1;
   }
@@ -59,22 +82,29 @@ class Picture {
     for (const target of targets) {
       const sender = this.plan.sender[target];
       if (sender !== null && this.crosses(sender, target)) {
-        drawArrow(pen, x[sender], y[sender], x[target], y[target], this.radius[target] + 0.5);
+        // Groups stand in rows, where straight arrows would run along each other.
+        const bow = entersGroup(this.scene, this.plan, target) ? 0.12 : 0;
+        drawArrow(pen, x[sender], y[sender], x[target], y[target], this.radius[target] + 0.5, bow);
       }
     }
   }
 
-  paintNodes(nodes) {
+  // In a crowd, a role that many have is drawn as specks, and one that few have is drawn large.
+  paintNodes(nodes, crowded = false) {
+    const { pen, x, y } = this;
+    const speck = clamp(0.55 * this.plan.spacing * this.camera.scale, 0.8, 2.2);
     for (const [name, role] of Object.entries(ROLES)) {
-      for (const node of nodes) {
-        if (this.plan.role[node] === name) {
-          drawNode(this.pen, this.colours, role, this.x[node], this.y[node], this.radius[node]);
-        }
+      const alike = nodes.filter((node) => this.plan.role[node] === name);
+      const least = nodes.length > 500 && alike.length < 50 && role.least >= 2 ? 4 : 0;
+      pen.fillStyle = this.colours[role.colour];
+      for (const node of alike) {
+        if (crowded && alike.length > 2000) pen.fillRect(x[node] - speck / 2, y[node] - speck / 2, speck, speck);
+        else drawNode(pen, this.colours, role, x[node], y[node], Math.max(this.radius[node], least));
       }
     }
   }
 
-  // Fades the rest, then shows the node's own links and the way by which the data reaches it.
+  // Fades the rest, then shows the node's own links, its standbys and the way by which the data reaches it.
   paintRoute(focus) {
     const { pen, x, y, colours } = this;
     pen.globalAlpha = 0.55;
@@ -90,7 +120,12 @@ class Picture {
     const receivers = [...x.keys()].filter((node) => this.plan.sender[node] === focus);
     this.paintTransfers(receivers, colours.transfer, 1.8);
     this.paintTransfers(route, colours.text, 2.2);
-    this.paintNodes([...route, ...receivers, ...links.flat()]);
+    const standbys = this.plan.standbys[focus] ?? [];
+    pen.lineWidth = 1.2;
+    pen.setLineDash([5, 4]);
+    for (const other of standbys) drawArrow(pen, x[other], y[other], x[focus], y[focus], this.radius[focus] + 0.5);
+    pen.setLineDash([]);
+    this.paintNodes([...route, ...receivers, ...standbys, ...links.flat()]);
     pen.strokeStyle = colours.text;
     pen.lineWidth = 1.5;
     pen.beginPath();

@@ -1,0 +1,75 @@
+import numpy as np
+import pytest
+
+from edd_agent.report.html import plan_page, sweep_page
+from edd_agent.v1.service_pb2 import SweepLimitsResponse
+from scripts.browser import wait_for_paint
+from tests.report.fleets import ZONE, cluster, replanned
+from tests.report.html.pictures import find, pixels, scene_of, tooltip_at, words
+
+
+def points_of(html):
+    (plan,) = scene_of(html)["plans"]
+    return plan, np.array(plan["x"]) + 1j * np.array(plan["y"])
+
+
+@pytest.mark.parametrize(("zones", "size", "fan_out"), [(3, 300, 1), (3, 300, 4), (70, 3, 9)])
+def test_a_ring_holds_its_own_nodes_and_no_others(zones, size, fan_out):
+    plan, points = points_of(plan_page(*cluster(zones, size, fan_out)))
+    assert len(plan["rings"]) == zones
+    for zone, (x, y, radius) in enumerate(plan["rings"]):
+        within = np.abs(points - complex(x, y)) <= radius + 0.7 * plan["spacing"]
+        assert np.flatnonzero(within).tolist() == list(range(zone * size, (zone + 1) * size))
+    distances = np.abs(points[:, None] - points)[np.triu_indices(len(points), 1)]
+    assert distances.min() > 0.7 * plan["spacing"]
+
+
+@pytest.mark.parametrize("zones", [1, 2])
+def test_most_arrows_of_a_bushy_tree_are_short(zones):
+    plan, points = points_of(plan_page(*cluster(zones, size=600, fan_out=8)))
+    fed = [node for node, sender in enumerate(plan["sender"]) if sender is not None]
+    lengths = np.abs(points[fed] - points[[plan["sender"][node] for node in fed]])
+    assert np.median(lengths) < 2.5 * plan["spacing"]
+    assert plan["spacing"] > 0.01
+
+
+def test_grouping_can_be_chosen_or_turned_off():
+    assert scene_of(plan_page(*cluster(size=5)))["groups"] == []
+    assert scene_of(plan_page(*cluster(size=5), "arch"))["groups"] == ["a", "b"]
+    assert scene_of(plan_page(*cluster(size=40), "none"))["groups"] == []
+
+
+def test_a_row_or_a_name_brings_its_group_into_view(show):
+    request, response = cluster()
+    sweep = SweepLimitsResponse(points=[{"result": response}])
+    for html in plan_page(request, response), sweep_page(request, sweep):
+        page = show(html)
+        assert "z0 100 1 9 z1 100 1 2 z2 100 1 2" in words(page, "aside")
+        assert "Fan-out largest 12, at z0-0 Arrival last at 6 s" in words(page, "aside")
+        box = page.locator("#picture").bounding_box()
+        centre = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+        page.click("tr:has-text('z2')")
+        wait_for_paint(page)
+        assert tooltip_at(page, centre)[0] == "z2-0"
+        find(page, "z1")
+        assert tooltip_at(page, np.add(centre, 1))[0] == "z1-0"
+
+
+def test_a_node_tells_its_standbys_and_what_changed(show):
+    page = show(plan_page(*replanned(*cluster())))
+    assert "Between groups 2 Changed 2" in words(page, "#legend")
+    assert "Changes 298 kept, 1 with a new source, 1 added, 1 removed" in words(page, "aside")
+    assert len(pixels(page, "changed")) > 10
+    find(page, "z1-5")
+    details = f"Was from (cloud) Standbys z0-1, for 2 the cloud, for 9 Sends to 10 nodes {ZONE} z1"
+    assert details in words(page, "#tooltip")
+
+
+def test_markup_in_a_group_stays_text(show):
+    request, response = cluster(size=2)
+    text = "<em>$title</script>"
+    request.topology.nodes[0].labels["a/<em>$title<script>"] = text
+    page = show(plan_page(request, response, "a/<em>$title<script>"))
+    assert text in page.inner_text("aside")
+    assert "Each <em>$title<script> is a ring" in page.inner_text("#caption")
+    assert page.locator("em").count() == 0
