@@ -172,6 +172,15 @@ def add_search(parser: argparse.ArgumentParser) -> None:
         help="stop once the proven gap is this small, such as 0.01 or 1%%",
     )
     group.add_argument("--seed", metavar="N", type=flag_type(as_integer), help="seeds the search")
+    group.add_argument(
+        "--standbys",
+        metavar="N",
+        type=flag_type(_standbys),
+        help=f"name up to {_MOST_STANDBYS} other sources for each transfer",
+    )
+
+
+def add_replanning(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("replanning")
     group.add_argument("--previous", metavar="PLAN", help="change as little of this plan as can be")
     group.add_argument(
@@ -179,12 +188,6 @@ def add_search(parser: argparse.ArgumentParser) -> None:
         metavar="SHARE",
         type=flag_type(_share),
         help="how much more than a fresh plan that may cost, such as 0.1 or 10%%; default: 5%%",
-    )
-    group.add_argument(
-        "--standbys",
-        metavar="N",
-        type=flag_type(_standbys),
-        help=f"name up to {_MOST_STANDBYS} other sources for each transfer",
     )
 
 
@@ -237,6 +240,9 @@ def apply_search(args: argparse.Namespace, request: PlanRequest) -> None:
         options.seed = args.seed
     if args.standbys is not None:
         options.standbys = args.standbys
+
+
+def apply_replanning(args: argparse.Namespace, request: PlanRequest) -> None:
     if args.previous is not None:
         if args.request == args.previous == "-":
             raise InputError("only one of REQUEST and --previous can come from standard input")
@@ -244,7 +250,7 @@ def apply_search(args: argparse.Namespace, request: PlanRequest) -> None:
     if args.change_tolerance is not None:
         if not request.HasField("previous_plan"):
             raise InputError("--change-tolerance needs a plan to keep to; add --previous")
-        options.change_tolerance = args.change_tolerance
+        request.options.change_tolerance = args.change_tolerance
 
 
 def _node_ids(flag: str, values: list[str] | None, request: PlanRequest) -> Iterator[str]:

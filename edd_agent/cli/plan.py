@@ -17,6 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     page_file.add_arguments(parser)
     flags.add_limit(parser)
     flags.add_search(parser)
+    flags.add_replanning(parser)
     backend.add_arguments(parser)
 
 
@@ -24,6 +25,7 @@ def run(args: argparse.Namespace) -> int:
     page_file.check(args)
     request = flags.read_request(args)
     flags.apply_search(args, request)
+    flags.apply_replanning(args, request)
     label = display.group_by(args, request)
     display.note_ignored_rates(request)
     response = _best_plan(args, request)

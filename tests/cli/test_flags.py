@@ -20,9 +20,11 @@ def request_with(tmp_path):
         parser = argparse.ArgumentParser(exit_on_error=False)
         flags.add_request(parser)
         flags.add_search(parser)
+        flags.add_replanning(parser)
         args = parser.parse_args([str(saved(tmp_path, REQUEST)), *map(str, words)])
         request = flags.read_request(args)
         flags.apply_search(args, request)
+        flags.apply_replanning(args, request)
         return request
 
     return request_with
