@@ -1,5 +1,6 @@
 """A real Prometheus, and the dashboard's queries as Grafana would send them."""
 
+import itertools
 import json
 import re
 import time
@@ -20,9 +21,15 @@ PANELS = {
     if panel["type"] != "row"
 }
 
+TABLE = "Current plans"
+_FIRST_ROW = [*itertools.takewhile(lambda panel: panel["type"] != "row", DASHBOARD["panels"][1:])]
+HEADLINE = [title for title, panel in PANELS.items() if panel in _FIRST_ROW]
+
 
 def fill(query, *, window="1h", namespace="edge", currency="EUR"):
-    variables = {"__range": window, "__rate_interval": window}
+    amount, unit = re.fullmatch(r"(\d+)(\w+)", window).groups()
+    seconds = int(amount) * {"ms": 0.001, "m": 60, "h": 3600}[unit]
+    variables = {"__range": window, "__range_s": str(seconds), "__rate_interval": window}
     variables |= {"namespace": namespace, "currency": currency}
     return re.sub(r"\$(\w+)", lambda found: variables[found[1]], query)
 
@@ -47,9 +54,10 @@ class Prometheus:
         self._process.terminate()
         self._process.wait(30)
 
-    def wait_for_scrapes(self):
-        """Wait until every target has been read afresh, and return the time."""
-        fresh = f"count(up == 1 and timestamp(up) > {time.time()}) == {self._targets}"
+    def wait_for_scrapes(self, down=0):
+        """Wait until every target has been tried afresh, and return the time."""
+        tried = f"up and timestamp(up) > {time.time()}"
+        fresh = f"count({tried}) == {self._targets} and sum({tried}) == {self._targets - down}"
         eventually(lambda: self.get("query", query=fresh).get("result"), seconds=120)
         return time.time()
 
@@ -76,3 +84,17 @@ class Prometheus:
                 legend = target["legendFormat"].replace("{{", "{").replace("}}", "}")
                 values[legend.format(**series["metric"])] = float(series["value"][1])
         return values
+
+    def table(self, at, **variables):
+        """Return the table's cells, by data name and then by column heading."""
+        headings = PANELS[TABLE]["transformations"][-1]["options"]["renameByName"]
+        rows = {}
+        for target in PANELS[TABLE]["targets"]:
+            heading = headings[f"Value #{target['refId']}"]
+            for series in self.get("query", query=fill(target["expr"], **variables), time=at)[
+                "result"
+            ]:
+                row = rows.setdefault(series["metric"]["data_name"], {})
+                assert heading not in row
+                row[heading] = float(series["value"][1])
+        return rows

@@ -34,6 +34,7 @@ def send_load(clients, seeds, served):
     offline.pricing.currency, offline.data.name = "EUR", "offline"
     offline.unavailable.append("a")
     offline.options.allow_partial = True
+    offline.previous_plan.transfers.add(target="a")
     served.append((offline, list(clients[0].stream_plans(offline))[-1]))
     with pytest.raises(InvalidRequestError):
         clients[1].plan(PlanRequest(destinations=["nowhere"]))
@@ -97,9 +98,9 @@ def test_totals_equal_the_plans_served(scene, currency):
         cost, everything = costs(served, currency), [response for _, response in served]
         optimal = [each.status == PlanStatus.PLAN_STATUS_OPTIMAL for each in everything]
         expected = {
-            "Planned spend": cost["cloud"] + cost["edge"],
-            "Saving": cost["direct"] - cost["planned"],
-            "Saving against direct delivery": 1 - cost["planned"] / cost["direct"],
+            "Cost of all plans": cost["cloud"] + cost["edge"],
+            "Saving of all plans": cost["direct"] - cost["planned"],
+            "Saving of all plans as a share": 1 - cost["planned"] / cost["direct"],
             "Refinement gain": cost["gain"],
             "Mean proven gap": sum(each.gap for each in everything) / len(everything),
             "Proven optimal": sum(optimal) / len(optimal),
@@ -116,20 +117,15 @@ def test_hourly_rates_agree_with_the_plans_served(scene):
     window, served = list(scene.served.items())[-1]
     hours = int(window.removesuffix("ms")) / 3_600_000
     shown = {}
-    for title in ("Spend per hour", "Planned against direct, per hour", "Refinement gain per hour"):
+    for title in (
+        "Cost of all plans, per hour",
+        "Planned against direct, per hour",
+        "Refinement gain per hour",
+    ):
         shown |= scene.prometheus.panel(title, scene.end, window=window)
     expected = {key: cost / hours for key, cost in costs(served, "EUR").items()}
     assert shown == approx(expected, rel=0.15)
     assert expected["gain"] > 0
-
-
-def test_the_latest_cost_is_the_newest_replicas(scene):
-    latest = {
-        request.data.name: response.plan.total_cost
-        for request, response in scene.served["1h"]
-        if request.pricing.currency == "EUR"
-    }
-    assert scene.prometheus.panel("Latest cost per data name", scene.end) == latest
 
 
 def test_saturation_covers_both_replicas(scene):
@@ -158,6 +154,17 @@ def test_money_is_never_added_across_currencies():
     assert all('currency="$currency"' in each for each in matchers)
 
 
+def test_panels_have_their_own_ids_and_places():
+    panels = DASHBOARD["panels"]
+    cells = [
+        (place["x"] + across, place["y"] + down)
+        for place in (panel["gridPos"] for panel in panels)
+        for across, down in itertools.product(range(place["w"]), range(place["h"]))
+    ]
+    assert len({panel["id"] for panel in panels}) == len(panels)
+    assert sorted(cells) == list(itertools.product(range(24), range(len(cells) // 24)))
+
+
 def test_spend_survives_restarts_replacements_and_missed_scrapes(tmp_path):
     samples = {  # One a minute. The window is the last ten.
         "steady": ("100x10 110x9", 10),
@@ -166,7 +173,7 @@ def test_spend_survives_restarts_replacements_and_missed_scrapes(tmp_path):
         "new": ("_x14 4 10x5", 10),
         "missed": ("100x3 stale _x8 110x7", 10),
     }
-    spend = fill(PANELS["Planned spend"]["targets"][0]["expr"], window="10m")
+    spend = fill(PANELS["Cost of all plans"]["targets"][0]["expr"], window="10m")
     tests = [
         {
             "name": name,
