@@ -22,6 +22,7 @@ class Replicas:
         self.agents = [stack.enter_context(AgentProcess()) for _ in range(2)]
         targets = {"edge": [agent.metrics_address for agent in self.agents]}
         self.prometheus = stack.enter_context(Prometheus(folder, targets))
+        self.prometheus.wait_for_scrapes()
 
     def plan(self, replica, request):
         with self.agents[replica].client() as client:

@@ -1,45 +1,101 @@
 """`deploy/check memory`: the default memory settings, against what the real processes use."""
 
-import re
-from pathlib import Path
+import contextlib
+from types import SimpleNamespace
 
+import grpc
 import pytest
 
 from benchmarks.graphs import paper_request
 from deploy.tests.pods import RunningPod, agent_container
 from deploy.tests.tools import kustomize
+from edd_agent import PlanRequest
 from edd_agent.cli.serve import FLAGS
+from edd_agent.formats.text.scalars import as_bytes
 from edd_agent.resources import Resources
+from tests.agent_process import peak_memory
+from tests.service.requests import PLAN
+from tests.service.slow_link import SlowLink
+
+ZONE = "topology.kubernetes.io/zone"
 
 
-def in_bytes(quantity):
-    return int(quantity[:-2]) * {"Mi": 2**20, "Gi": 2**30}[quantity[-2:]]
-
-
-def peak_memory(process):
-    status = Path(f"/proc/{process.pid}/status").read_text()
-    return 1024 * int(re.search(r"VmHWM:\s*(\d+)", status)[1])
-
-
-@pytest.mark.parametrize("folder", ["deploy/kubernetes", "deploy/kubernetes/sidecar"])
-def test_the_limit_holds_the_largest_requests_a_full_queue_and_full_workers(folder):
-    pod = kustomize(folder).agent_pod
+@pytest.fixture(params=["deploy/kubernetes", "deploy/kubernetes/sidecar"])
+def deployed(request):
+    """A pod, with the defaults that its limits would give the agent written out."""
+    pod = kustomize(request.param).agent_pod
     container = agent_container(pod)
     requests, limits = (container["resources"][key] for key in ("requests", "limits"))
+    size = Resources(int(limits["cpu"]), as_bytes(limits["memory"]))
+    container["args"][1:1] = (
+        f"--concurrency={size.concurrency}",
+        f"--queue-memory={size.queue_memory}",
+    )
     flags = {flag.name: flag.default for flag in FLAGS}
     flags |= dict(argument.split("=") for argument in container["args"][1:])
-    nodes, links = int(flags["--max-nodes"]), int(flags["--max-links"])
-    largest = paper_request(nodes, density=links / nodes, ratio=0.6, hops=2, seed=1)
+    return SimpleNamespace(pod=pod, flags=flags, size=size, requested=as_bytes(requests["memory"]))
 
-    with RunningPod(pod) as agent, agent.client() as client:
-        idle_server, *idle_workers = map(peak_memory, [agent.process, *agent.workers()])
-        client.plan(largest)
-        per_request = peak_memory(agent.process) - idle_server
-    print(f"The largest request takes {per_request >> 20} MiB")
 
-    size = Resources(int(limits["cpu"]), in_bytes(limits["memory"]))
-    workers = int(flags["--workers"])
-    server = idle_server + (size.concurrency + workers) * per_request
-    queue = size.memory // 8
-    assert idle_server + sum(idle_workers) < in_bytes(requests["memory"])
-    assert server + queue + workers * in_bytes(flags["--worker-memory"]) < size.memory
+def fleet(nodes):
+    """Three zones under one rule, with caps and a kubelet's usual labels."""
+    request = PlanRequest(
+        topology={"link_rules": [{"same_label": ZONE, "cost": 0}, {"cost": 1}]},
+        pricing={"default_cloud_cost": 9},
+        capacity={"default_max_fan_out": 8},
+    )
+    for index in range(nodes):
+        name = f"pool-{index % 7}-node-{index:06}.internal"
+        labels = {ZONE: f"zone-{index % 3}", "kubernetes.io/hostname": name}
+        labels |= {"kubernetes.io/arch": "amd64", "kubernetes.io/os": "linux"}
+        request.topology.nodes.add(id=name, labels=labels)
+        request.destinations.append(name)
+    return request
+
+
+def memory_to_replan(deployed, request):
+    """Plan with standbys, lose a sender, and plan again from the first plan."""
+    request.options.standbys, request.options.allow_partial = 3, True
+    with RunningPod(deployed.pod) as agent, agent.client() as client:
+        idle = agent.peak_memory()
+        first = client.plan(request).plan
+        request.unavailable.append(first.transfers[-1].source)
+        request.previous_plan.CopyFrom(first)
+        assert client.plan(request).changed_transfers > 0
+        return agent.peak_memory() - idle
+
+
+def memory_to_upload(deployed, agent):
+    """Hold every lane just short of the largest message, then let a crowd of them through."""
+    idle, lanes = agent.peak_memory(), agent.logs(event="listening")[0]["uploads"]
+    message = bytes(2 * as_bytes(deployed.flags["--max-request-size"]))
+    with contextlib.ExitStack() as stack:
+        links = [SlowLink(agent.address, len(message) - 2**20) for _ in range(lanes)]
+        calls = [stack.enter_context(x).channel.unary_unary(PLAN).future(message) for x in links]
+        assert all(link.stalled.wait(100) for link in links)
+        crowd = stack.enter_context(grpc.insecure_channel(agent.address)).unary_unary(PLAN)
+        calls += [crowd.future(message) for _ in range(2 * lanes)]
+        for link in links:
+            link.mend()
+        assert {call.code().name for call in calls} <= {"INVALID_ARGUMENT", "RESOURCE_EXHAUSTED"}
+    return agent.peak_memory() - idle
+
+
+def test_the_limit_holds_the_largest_requests_uploads_a_full_queue_and_full_workers(deployed):
+    flags, size = deployed.flags, deployed.size
+    nodes, links, workers = (int(flags[f]) for f in ("--max-nodes", "--max-links", "--workers"))
+    with RunningPod(deployed.pod) as agent:
+        idle, idle_workers = agent.peak_memory(), sum(peak_memory(w.pid) for w in agent.workers())
+        uploads = memory_to_upload(deployed, agent)
+    graph = memory_to_replan(deployed, paper_request(nodes, links / nodes, 0.6, hops=2, seed=1))
+    by_rules = memory_to_replan(deployed, fleet(nodes))
+    print(f"The largest graph takes {graph >> 20} MiB, and the largest fleet {by_rules >> 20} MiB")
+    terms = {
+        "idle": idle,
+        "planning": (size.concurrency + workers) * max(graph, by_rules),
+        "queue": size.queue_memory,
+        "uploads": uploads,
+        "workers": workers * as_bytes(flags["--worker-memory"]),
+    }
+    print(*(f"{name} {amount >> 20} MiB" for name, amount in terms.items()), sep=" + ")
+    assert idle + idle_workers < deployed.requested
+    assert sum(terms.values()) < size.memory
