@@ -135,5 +135,5 @@ tests:
         exp_alerts:
           - exp_labels: {job: edd-agent, namespace: edge, reason: unreachable, severity: warning}
             exp_annotations:
-              summary: Plans keep leaving out destinations that are unreachable.
-              description: Each response lists them in `unserved`, with the least limit that would serve them.
+              summary: Plans keep leaving out destinations, as unreachable.
+              description: Responses list them in `unserved`. For past_limit raise the limit, and for no_capacity the caps.

@@ -6,18 +6,16 @@ from types import SimpleNamespace
 import grpc
 import pytest
 
+from benchmarks.fleet_requests import cluster_request, limited
 from benchmarks.graphs import paper_request
 from deploy.tests.pods import RunningPod, agent_container
 from deploy.tests.tools import kustomize
-from edd_agent import PlanRequest
 from edd_agent.cli.serve import FLAGS
 from edd_agent.formats.text.scalars import as_bytes
 from edd_agent.resources import Resources
 from tests.agent_process import peak_memory
 from tests.service.requests import PLAN
 from tests.service.slow_link import SlowLink
-
-ZONE = "topology.kubernetes.io/zone"
 
 
 @pytest.fixture(params=["deploy/kubernetes", "deploy/kubernetes/sidecar"])
@@ -37,18 +35,11 @@ def deployed(request):
 
 
 def fleet(nodes):
-    """Three zones under one rule, with caps and a kubelet's usual labels."""
-    request = PlanRequest(
-        topology={"link_rules": [{"same_label": ZONE, "cost": 0}, {"cost": 1}]},
-        pricing={"default_cloud_cost": 9},
-        capacity={"default_max_fan_out": 8},
-    )
-    for index in range(nodes):
-        name = f"pool-{index % 7}-node-{index:06}.internal"
-        labels = {ZONE: f"zone-{index % 3}", "kubernetes.io/hostname": name}
-        labels |= {"kubernetes.io/arch": "amd64", "kubernetes.io/os": "linux"}
-        request.topology.nodes.add(id=name, labels=labels)
-        request.destinations.append(name)
+    """A capped cluster whose nodes have a kubelet's usual labels."""
+    request = limited(cluster_request(nodes, seed=1), hops=8, cap=8)
+    for node in request.topology.nodes:
+        node.labels["kubernetes.io/hostname"] = node.id
+        node.labels.update({"kubernetes.io/arch": "amd64", "kubernetes.io/os": "linux"})
     return request
 
 

@@ -115,7 +115,7 @@ FLAGS = (
         "for requests that wait, and as much for uploads; default: an eighth of the memory",
     ),
     Flag("--max-nodes", "N", _count(1), "200000", "the most nodes in a request"),
-    Flag("--max-links", "N", _count(1), "2000000", "the most links, with rules expanded"),
+    Flag("--max-links", "N", _count(1), "2000000", "the most links, listed or needed by rules"),
     Flag("--max-request-size", "SIZE", _size("1KiB", "1GiB"), "128MiB", "the largest request"),
     Flag("--max-refine", "DURATION", _seconds, "5m", "the longest refine_timeout"),
     Flag("--tls-cert", "FILE", _file, None, "serve TLS with this PEM certificate chain"),

@@ -8,6 +8,7 @@ import grpc
 import structlog
 
 from edd_agent.planning.progress import StopEvent
+from edd_agent.service.effort import Effort
 from edd_agent.service.metrics import Metrics, label, refinement_outcome
 from edd_agent.service.wire import REQUEST_ID, asks_for_refinement
 from edd_agent.v1.service_pb2 import PlanRequest, PlanResponse
@@ -28,6 +29,7 @@ class Call:
         self.context = context
         self.stop = StopEvent()
         self.refines = False
+        self.effort = Effort(0, 0, 0, 0, 0)
         self.seconds_in_queue = 0.0  # Spent behind other calls.
         self.plan: PlanResponse | None = None  # The last one sent.
         self.request_id = _request_id(context)
@@ -39,8 +41,14 @@ class Call:
     def milliseconds(self) -> float:
         return round((time.monotonic() - self._started) * 1000, 2)
 
+    @property
+    def message_bytes(self) -> int:
+        """The size of the request, or the likely size of the reply if that is larger."""
+        return max(int(self.fields["request_bytes"]), self.effort.reply_bytes)
+
     def describe(self, request: PlanRequest) -> None:
         self.refines = self.method != "EvaluatePlan" and asks_for_refinement(request.options)
+        self.effort = Effort.of(request, self.method)
         self._data_name = label(request.data.name)
         self.fields.update(
             data_name=request.data.name[:_LONGEST_NAME],

@@ -15,7 +15,7 @@ from edd_agent.service.channel import RotatingChannel
 from edd_agent.service.config import ConfigError
 from edd_agent.service.statuses import ServiceError, error_of
 from edd_agent.service.tls import TlsFiles
-from edd_agent.service.wire import REFINING_STAGES, REQUEST_ID, asks_for_refinement
+from edd_agent.service.wire import REQUEST_ID, asks_for_refinement, refining_stage
 from edd_agent.v1.plan_pb2 import PLAN_STATUS_OPTIMAL, STOP_REASON_INTERRUPTED
 from edd_agent.v1.service_pb2 import (
     ALGORITHM_EDD_A,
@@ -196,7 +196,7 @@ def _interrupted(latest: PlanResponse, options: Options) -> PlanResponse:
     final = PlanResponse()
     final.CopyFrom(latest)
     last = final.stages[-1]
-    more_to_come = last.name not in REFINING_STAGES and final.status != PLAN_STATUS_OPTIMAL
+    more_to_come = refining_stage(final) is None and final.status != PLAN_STATUS_OPTIMAL
     if last.stop_reason and more_to_come and asks_for_refinement(options):
         name = "edd-ip" if options.algorithm == ALGORITHM_EDD_IP else "refine"
         last = final.stages.add(name=name, cost=last.cost, lower_bound=last.lower_bound)

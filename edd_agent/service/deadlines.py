@@ -8,10 +8,6 @@ from edd_agent.planning.request.limits import RequestLimits
 from edd_agent.service.calls import Call
 from edd_agent.service.statuses import DeadlineTooShortError, RefusedError
 
-# What reading a request, EDD-A and the reply take on a current core.
-_LEAST_SECONDS_PER_NODE = 1e-5
-_LEAST_SECONDS_PER_LINK = 1.6e-6
-
 
 def patience(call: Call) -> float | None:
     """Return how long a call may wait: half of its time is kept, for here or another replica."""
@@ -21,16 +17,20 @@ def patience(call: Call) -> float | None:
 
 def check_deadline(call: Call, limits: RequestLimits) -> None:
     """Refuse at once where even reading the request and EDD-A could not end in time."""
-    nodes, links = call.fields["nodes"], call.fields["links"]
-    if nodes > limits.max_nodes or links > limits.max_links:
+    effort = call.effort
+    if (
+        max(effort.nodes, effort.previous_transfers) > limits.max_nodes
+        or effort.links > limits.max_links
+    ):
         return  # The planner's refusal names the limit, and no retry would help.
-    least = _LEAST_SECONDS_PER_NODE * nodes + _LEAST_SECONDS_PER_LINK * links
+    least = effort.least_seconds
     remaining = call.context.time_remaining()
     if remaining is None or remaining >= least:
         return
     if remaining + call.seconds_in_queue >= least:
         raise RefusedError.busy("the queue is too long for this call's deadline")
-    why = f"the deadline is too short for a request this large: allow at least {2 * least:.2g} s"
+    advice = f"allow at least {effort.advised_seconds:.2g} s"
+    why = f"the deadline is too short for a request this large: {advice}"
     raise DeadlineTooShortError(StatusCode.RESOURCE_EXHAUSTED, why)
 
 
@@ -39,7 +39,7 @@ def planning_deadline(call: Call) -> float | None:
     remaining = call.context.time_remaining()
     if remaining is None:
         return None
-    margin: float = 0.1 + 0.02 * remaining + call.fields["request_bytes"] / 50e6
+    margin = 0.1 + 0.02 * remaining + call.message_bytes / 50e6
     return time.monotonic() + max(remaining - margin, remaining / 2)
 
 

@@ -29,7 +29,7 @@ from edd_agent.v1.service_pb2 import (
 )
 
 _STREAM_BACKLOG = 8
-_LARGE_REQUEST = 2**20
+_LARGE_MESSAGE = 2**20
 
 Request = TypeVar("Request", PlanRequest, EvaluatePlanRequest, SweepLimitsRequest)
 Result = TypeVar("Result")
@@ -166,7 +166,7 @@ class PlannerHandlers:
         except BaseException:
             self._admission.leave(ticket)
             raise
-        loop, size = asyncio.get_running_loop(), call.fields["request_bytes"]
+        loop = asyncio.get_running_loop()
         deadline = planning_deadline(call)
 
         def run() -> Result:
@@ -175,7 +175,7 @@ class PlannerHandlers:
         def leave(planning: asyncio.Future[Result]) -> None:
             self._admission.leave(ticket)
             planning.exception()  # Marks it as seen, in case the caller has gone.
-            if size > _LARGE_REQUEST:
+            if call.message_bytes > _LARGE_MESSAGE:
                 loop.call_later(1, release_free_memory)  # By then the reply has gone too.
 
         planning = loop.run_in_executor(self._threads, run)

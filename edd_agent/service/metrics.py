@@ -19,7 +19,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from edd_agent.planning.workers.pool import PoolStats
 from edd_agent.service.admission import Admission
 from edd_agent.service.latest_plans import LatestPlans
-from edd_agent.service.wire import REFINING_STAGES
+from edd_agent.service.wire import refining_stage
 from edd_agent.v1.plan_pb2 import PlanStatus, StopReason, UnservedReason
 from edd_agent.v1.service_pb2 import PlanResponse
 
@@ -124,19 +124,24 @@ class Metrics:
             self._changes.observe(response.changed_transfers)
         for unserved in response.unserved:
             self._unserved.labels(_REASONS[unserved.reason]).inc()
-        gain = 0.0
         if outcome := refinement_outcome(response):
             self._refinements.labels(outcome).inc()
-            gain = max(0.0, response.stages[-2].cost - response.stages[-1].cost)
-        self._costs.record(response, data_name, gain)
+        self._costs.record(response, data_name)
 
 
 def refinement_outcome(response: PlanResponse) -> str | None:
     """Say why refinement ended, if it began. In a cancelled stream it was still running."""
-    last = response.stages[-1]
-    if last.name not in REFINING_STAGES:
+    if (place := refining_stage(response)) is None:
         return None
-    return _OUTCOMES.get(last.stop_reason, "interrupted")
+    return _OUTCOMES.get(response.stages[place].stop_reason, "interrupted")
+
+
+def _refinement_gain(response: PlanResponse) -> float:
+    """Count only what reaches the caller: a replan may pass some of it up, to hold still."""
+    if (place := refining_stage(response)) is None:
+        return 0.0
+    stages = response.stages
+    return max(0.0, stages[place - 1].cost - max(stages[place].cost, stages[-1].cost))
 
 
 class _Costs:
@@ -163,7 +168,7 @@ class _Costs:
         )
         self._currencies: set[str] = set()
 
-    def record(self, response: PlanResponse, data_name: str, gain: float) -> None:
+    def record(self, response: PlanResponse, data_name: str) -> None:
         plan = response.plan
         currency = label(plan.currency)
         if currency not in self._currencies and len(self._currencies) == MAX_CURRENCIES:
@@ -176,7 +181,7 @@ class _Costs:
         self._direct.labels(currency).inc(response.direct_cost)
         comparable = response.HasField("direct_cost")
         self._comparable.labels(currency).inc(plan.total_cost if comparable else 0)
-        self._gain.labels(currency).inc(gain)
+        self._gain.labels(currency).inc(_refinement_gain(response))
         self._latest.record(data_name, currency, response)
 
 

@@ -20,6 +20,7 @@ from edd_agent.model.errors import (
     Reason,
     RequestTooLargeError,
     UnservedDestination,
+    left_over,
 )
 from edd_agent.model.network import Limit
 from edd_agent.v1 import latency_pb2
@@ -145,6 +146,7 @@ def _unserved_message(unserved: UnservedDestination) -> Unserved:
         node=unserved.node,
         reason=UnservedReason.Value(f"UNSERVED_REASON_{unserved.reason.name}"),
         least_limit=limit and latency_pb2.Limit(**limit._asdict()),
+        shortage_proven=unserved.shortage_proven,
     )
 
 
@@ -187,4 +189,6 @@ def _unpacked(status: status_pb2.Status, kind: type[Detail]) -> Iterator[Detail]
 def _unserved_record(unserved: Unserved) -> UnservedDestination:
     limit = {field.name: value for field, value in unserved.least_limit.ListFields()}
     reason = Reason[UnservedReason.Name(unserved.reason).removeprefix("UNSERVED_REASON_")]
+    if reason is Reason.NO_CAPACITY:
+        return left_over(unserved.node, proven=unserved.shortage_proven)
     return UnservedDestination(unserved.node, reason, Limit(**limit) if limit else None)

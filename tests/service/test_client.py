@@ -6,7 +6,8 @@ import threading
 import grpc
 import pytest
 
-from edd_agent.model.errors import EddError
+from benchmarks.fleet_requests import cluster_request, limited
+from edd_agent.model.errors import EddError, NoPlanError
 from edd_agent.planning.planner import Planner
 from edd_agent.service.client import Client, ServiceError
 from edd_agent.v1.service_pb2 import SweepLimitsRequest
@@ -51,6 +52,18 @@ def test_errors_are_the_ones_raised_in_process(client, change, stop):
         client.plan(request, stop=stop)
     assert type(remote.value) is type(local.value)
     assert remote.value.args == local.value.args
+
+
+def test_a_shortage_of_capacity_arrives_with_its_proof(client):
+    request = limited(cluster_request(20, seed=1), hops=1, cap=2)
+    for node in request.topology.nodes:
+        node.no_cloud_access = True
+    with Planner() as planner, pytest.raises(NoPlanError) as local:
+        planner.plan(request)
+    with pytest.raises(NoPlanError) as remote:
+        client.plan(request)
+    assert remote.value.args == local.value.args
+    assert {(x.reason, x.shortage_proven) for x in remote.value.unserved} == {("NO_CAPACITY", True)}
 
 
 def test_messages_may_pass_grpcs_default_size(client):

@@ -2,6 +2,7 @@ import subprocess
 import sys
 
 from tests.instances import design_example
+from tests.service.requests import hard_request, wait_until_idle
 
 START = """
 import logging, structlog
@@ -22,6 +23,22 @@ def test_a_call_is_one_line_with_the_callers_id(agent, client):
     expected = {"method": "StreamPlans", "code": "OK", "nodes": 3, "links": 2, "cost": 28}
     assert expected.items() <= line.items()
     assert line.keys() >= {"gap", "duration_ms", "request_bytes", "timestamp"}
+
+
+def test_a_replan_logs_its_fan_out_its_changes_and_its_refinement(agent, client):
+    request = hard_request(0)
+    request.previous_plan.CopyFrom(client.plan(request, request_id="fresh").plan)
+    request.unavailable.append(request.previous_plan.transfers[-1].source)
+    request.options.allow_partial = True
+    request.options.refine_timeout.FromMilliseconds(300)
+    wait_until_idle(agent)
+    response = client.plan(request, request_id="replan")
+    line = agent.wait_for_log(request_id="replan")
+    assert line["max_fan_out"] == response.max_fan_out > 0
+    assert line["changed_transfers"] == response.changed_transfers > 0
+    assert line["previous_transfers"] == len(request.previous_plan.transfers)
+    assert line["refinement"] == "timeout"
+    assert agent.wait_for_log(request_id="fresh")["changed_transfers"] is None
 
 
 def test_a_call_without_an_id_is_told_the_one_that_was_logged(agent, stub):

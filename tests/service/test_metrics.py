@@ -123,6 +123,15 @@ def test_the_latest_plan_keeps_nothing_of_the_one_before(metrics):
     assert metrics.registry.get_sample_value("edd_replan_changed_transfers_count") == 1
 
 
+@pytest.mark.parametrize(("sent", "gain"), [(104, 0), (95, 5), (90, 10), (80, 10)])
+def test_a_replan_gains_only_what_it_takes_of_a_refinement(metrics, sent, gain):
+    costs = {"improve": 100, "refine": 90, "replan": sent}
+    stages = [{"name": name, "cost": cost} for name, cost in costs.items()]
+    metrics.record_plan(PlanResponse(status="PLAN_STATUS_FEASIBLE", stages=stages), "model")
+    value = metrics.registry.get_sample_value
+    assert value("edd_refinement_gain_total", {"currency": "unspecified"}) == gain
+
+
 def test_a_name_has_only_its_latest_currency(metrics):
     record(metrics, "model", "USD")
     record(metrics, "model", "")

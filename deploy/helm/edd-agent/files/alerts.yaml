@@ -73,5 +73,5 @@ groups:
         labels:
           severity: warning
         annotations:
-          summary: Plans keep leaving out destinations that are {{ $labels.reason }}.
-          description: Each response lists them in `unserved`, with the least limit that would serve them.
+          summary: Plans keep leaving out destinations, as {{ $labels.reason }}.
+          description: Responses list them in `unserved`. For past_limit raise the limit, and for no_capacity the caps.
