@@ -8,9 +8,12 @@ import grpc
 import pytest
 from google.protobuf.json_format import MessageToJson
 
+from benchmarks.graphs import paper_request
 from deploy.tests.tools import ROOT, attempt, run
+from edd_agent.v1.service_pb2 import SweepLimitsRequest
+from edd_agent.v1.service_pb2_grpc import PlannerServiceStub
 from tests.agent_process import AgentProcess, eventually
-from tests.service.requests import hard_request, stalled_upload
+from tests.service.requests import hard_request
 
 EXAMPLE = ROOT / "examples/go"
 GO_DEFAULT_LIMIT = 4 * 2**20
@@ -52,12 +55,14 @@ def large_request(tmp_path):
 
 @contextlib.contextmanager
 def occupied(agent):
-    """Take the agent's only place, with a call that is slow to send its request."""
-    before = refusals(agent)
-    channel = grpc.insecure_channel(agent.address)
-    with channel, stalled_upload(channel), stalled_upload(channel):
-        eventually(lambda: refusals(agent) > before)  # So the other one got in.
+    """Take the agent's only place, with a sweep that takes far longer than five tries."""
+    limits = [{"max_hops": hops} for hops in range(1, 31)]
+    sweep = SweepLimitsRequest(request=paper_request(30_000, 2, 0.6, 2, seed=1), limits=limits)
+    with grpc.insecure_channel(agent.address) as channel:
+        call = PlannerServiceStub(channel).SweepLimits.future(sweep)
+        eventually(lambda: agent.metric("edd_calls_running") == 1)
         yield
+        assert call.cancel()
 
 
 def refusals(agent):
@@ -85,9 +90,32 @@ def test_it_replans_from_the_holders_around_a_failed_relay(program, plain_agent)
         'wave 1: "hub" -> "east" failed: the node is down',
         'wave 1: "hub" -> "west"',
         "plan: 2 transfers, cost 4",
+        "new sources: 1",
         'wave 0: "west" -> "shop-1"',
         'wave 0: "west" -> "shop-2"',
     ]
+
+
+def test_losing_a_leaf_changes_no_other_source(program, plain_agent, tmp_path):
+    request = {
+        "topology": {
+            "nodes": [{"id": f"n{number:03}"} for number in range(200)],
+            "linkRules": [{"sourceSelector": {}, "targetSelector": {}, "cost": 1}],
+        },
+        "pricing": {"defaultCloudCost": 9},
+        "capacity": {"defaultMaxFanOut": 3},
+        "destinationSelector": {},
+    }
+    (tmp_path / "request.json").write_text(json.dumps(request))
+    command = program, "-server", plain_agent.address
+    first = run(*command, cwd=tmp_path).splitlines()
+    routes = [line.partition(": ")[2] for line in first[1:]]
+    senders = {route.split()[0] for route in routes}
+    leaf = next(route.split()[2] for route in routes if route.split()[2] not in senders)
+    lines = run(*command, "-fail", leaf.strip('"'), cwd=tmp_path).splitlines()
+    assert "new sources: 0" in lines
+    made = [line.partition(": ")[2] for line in lines if "->" in line and leaf not in line]
+    assert sorted(made) == sorted(route for route in routes if leaf not in route)
 
 
 def test_it_reports_a_destination_that_the_failure_cuts_off(program, plain_agent):

@@ -64,6 +64,8 @@ def run_reporting_errors(command: Callable[[], int]) -> int:
         for fault in error.violations or [error]:
             # Evaluations and sweeps wrap the request, but its file has no such key.
             say(str(fault).removeprefix("request."))
+        if any("default_max_fan_out" in fault.description for fault in error.violations):
+            say("--max-fan-out sets that default")
         if len(error.violations) == MAX_VIOLATIONS:
             say("there may be more")
         return BAD_INPUT

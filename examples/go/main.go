@@ -1,5 +1,6 @@
 // Command rollout shows how a controller uses the agent: it asks for a plan,
-// walks its waves, and replans when a node fails. The copies are only pretended.
+// walks its waves, and has the plan mended when a node fails. The copies are only
+// pretended.
 package main
 
 //go:generate ./generate.sh

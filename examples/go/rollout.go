@@ -11,7 +11,7 @@ import (
 type copyFunc func(*pb.Transfer) error
 
 // rollOut follows plans until one runs to its end. It records its progress in
-// the request, which is all that replanning takes.
+// the request, along with the plan in force, which is all that replanning takes.
 func rollOut(ctx context.Context, request *pb.PlanRequest, plan planFunc, copyData copyFunc) error {
 	for {
 		response, err := plan(ctx, request)
@@ -24,6 +24,8 @@ func rollOut(ctx context.Context, request *pb.PlanRequest, plan planFunc, copyDa
 			return nil
 		}
 		request.Unavailable = append(request.Unavailable, failed...)
+		// The transfers that still work then keep their sources.
+		request.PreviousPlan = response.Plan
 		// A node that is down may be a destination, or the only way to one.
 		if request.Options == nil {
 			request.Options = &pb.Options{}
@@ -67,6 +69,9 @@ func waves(plan *pb.Plan) (groups [][]*pb.Transfer) {
 
 func describe(response *pb.PlanResponse) {
 	fmt.Printf("plan: %d transfers, cost %g\n", len(response.Plan.Transfers), response.Plan.TotalCost)
+	if response.ChangedTransfers != nil {
+		fmt.Printf("new sources: %d\n", *response.ChangedTransfers)
+	}
 	for _, unserved := range response.Unserved {
 		fmt.Printf("unserved: %q (%v)\n", unserved.Node, unserved.Reason)
 	}

@@ -142,6 +142,8 @@ def test_the_planners_refusal_exits_with_2(run, where):
         (["plan", PAPER, "--target-gap", "5"], "from 0 to 1"),
         (["plan", PAPER, "--html", EXAMPLES], "it is a folder"),
         (["plan", PAPER, "--html", EXAMPLES / "absent/page.html"], "folder does not exist"),
+        (["plan", PAPER, "--upload", "1Gbps"], "--max-fan-out sets"),
+        (["plan", PAPER, "--previous", PAPER], "is a request, where a plan is expected"),
         (["plan", PAPER, "--tls"], "need --server"),
         (["plan", PAPER, "--server", ""], "HOST:PORT"),
         (["plan", PAPER, "--server", "\udcff"], "HOST:PORT"),
