@@ -7,18 +7,22 @@ types, and forked children then compile them, one on each core.
 
 import contextlib
 import gc
+import itertools
 import multiprocessing
 import os
 import pkgutil
 import signal
 import sys
 import threading
+import zlib
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from typing import NoReturn
 
+from numba.core.bytecode import FunctionIdentity
+
 from edd_agent.resources import available_resources
 from edd_agent.solvers.kernel.dispatchers import Call, Kernel, handling_misses
-from edd_agent.solvers.kernel.fingerprint import Signature, code_size
+from edd_agent.solvers.kernel.fingerprint import Signature, code_size, file_name
 from edd_agent.solvers.kernel.loading import Exercise
 
 # Plain Python is slow. After this much CPU time with no new find, the finds are compiled first.
@@ -74,6 +78,10 @@ def survey(exercise: Exercise) -> None:
 def _compile(job: int) -> bool:
     """Return whether the kernel is stored. If not, the caller has to compile it, and says why."""
     kernel, signature = _found[job]
+    # Numba tells functions' symbols apart by a count, which the children would otherwise share.
+    FunctionIdentity._unique_ids = itertools.count(
+        zlib.crc32(file_name(kernel, signature).encode())
+    )
     with contextlib.suppress(Exception):
         kernel.compile(signature)
     return kernel.is_stored(signature)
