@@ -16,20 +16,22 @@ def check(args: argparse.Namespace) -> None:
     """Refuse a place that cannot be written before the planning, which may take minutes."""
     path = args.html
     try:
-        problem = path and _obstacle(path, Path(args.request))
+        inputs = {"request": args.request, "previous plan": getattr(args, "previous", None)}
+        problem = path and _obstacle(path, inputs)
     except OSError as error:
         problem = error.strerror
     if problem:
         raise InputError(f"--html: cannot write {path}: {problem}")
 
 
-def _obstacle(path: Path, request: Path) -> str:
+def _obstacle(path: Path, inputs: dict[str, str | None]) -> str:
     if path.is_dir():
         return "it is a folder"
     if not path.parent.is_dir():
         return "its folder does not exist"
-    if path.exists() and request.exists() and path.samefile(request):
-        return "it is the request"
+    for role, name in inputs.items():
+        if name and path.exists() and Path(name).exists() and path.samefile(name):
+            return f"it is the {role}"
     return "" if os.access(path if path.exists() else path.parent, os.W_OK) else "no permission"
 
 

@@ -29,6 +29,7 @@ def run(args: argparse.Namespace) -> int:
     label = display.group_by(args, request)
     display.note_ignored_rates(request)
     response = _best_plan(args, request)
+    backend.check_understood(request, response)
     if args.output == "json":
         show(to_json(response, with_defaults=True))
     else:
