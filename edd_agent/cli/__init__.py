@@ -12,6 +12,7 @@ _COMMANDS = {
     "evaluate": ("evaluate", "price a given plan, and list what it violates"),
     "sweep": ("sweep", "show how the cost changes with the limit"),
     "import": ("importing", "make a request from Kubernetes nodes, a graph file or a CSV"),
+    "export": ("export", "write the files with which other tools carry a plan out"),
     "serve": ("serve", "run the gRPC agent"),
 }
 

@@ -1,0 +1,1 @@
+"""Turn a request and a plan into files for the tools that move the data."""

@@ -1,0 +1,24 @@
+- name: Report
+  hosts: edd_nodes
+  gather_facts: false
+  tasks:
+    - name: Find the sources that a child failed to use
+      edd_agent.rollout.step: {step: leftovers}
+      run_once: true
+      register: edd_leftovers
+    - name: Make sure that they have stopped
+      edd_agent.rollout.step: {step: "close {{ item }}"}
+      loop: "{{ edd_leftovers.sources }}"
+      delegate_to: "{{ item }}"
+      run_once: true
+      ignore_errors: true
+      ignore_unreachable: true
+    - name: Say who fed whom
+      edd_agent.rollout.step: {step: report}
+      run_once: true
+      register: edd_report
+    - name: Let the others go
+      ansible.builtin.meta: end_host
+      when: inventory_hostname not in edd_report.not_served
+    - name: Fail the destinations that were not served
+      edd_agent.rollout.step: {step: verdict}

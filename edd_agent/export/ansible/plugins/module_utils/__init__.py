@@ -1,0 +1,1 @@
+"""What the module does on a node, with nothing but the standard library."""

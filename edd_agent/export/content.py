@@ -1,0 +1,93 @@
+"""What a rollout delivers: a container image, or a file."""
+
+import re
+from pathlib import PurePosixPath
+from typing import NamedTuple
+from urllib.parse import parse_qsl, urlsplit
+
+from edd_agent.export.errors import ExportError
+from edd_agent.export.names import as_host
+from edd_agent.model.errors import quoted
+
+_HUB, _HUB_API = "docker.io", "registry-1.docker.io"
+_PATH_PART = r"[a-z0-9]+(?:(?:[._]|__|-+)[a-z0-9]+)*"
+_IN_REGISTRY = re.compile(
+    rf"({_PATH_PART}(?:/{_PATH_PART})*)(?::(\w[\w.-]{{0,127}}))?(?:@(sha256:[0-9a-f]{{64}}))?",
+    re.ASCII,
+)
+_ALGORITHMS = {64: "sha256", 128: "sha512"}  # By their number of digits.
+_SECRET_PARAMETER = re.compile("(?i)^(sig|key|auth)$|signature|token|secret|password|api.?key")
+
+
+class Image(NamedTuple):
+    """An image in a registry, whose API is at `url`. One of `tag` and `digest` may be empty."""
+
+    registry: str
+    repository: str
+    tag: str
+    digest: str
+    url: str
+
+    def __str__(self) -> str:
+        tag, digest = self.tag and f":{self.tag}", self.digest and f"@{self.digest}"
+        return f"{self.registry}/{self.repository}{tag}{digest}"
+
+
+class File(NamedTuple):
+    """A file at `url`, which goes to `path` on each node."""
+
+    url: str
+    digest: str
+    path: str
+    mode: int | None
+
+
+def read_image(name: str, registry_url: str | None = None) -> Image:
+    """Spell a name out as containerd does."""
+    registry, slash, rest = name.partition("/")
+    if not slash or not (re.search("[.:]", registry) or registry == "localhost"):
+        registry, rest = _HUB, name
+    parts = _IN_REGISTRY.fullmatch(rest)
+    if not parts or not as_host(re.sub(r":[0-9]{1,5}\Z", "", registry)):
+        raise ExportError("--image: expected [REGISTRY/]name[:TAG][@sha256:DIGEST], in lower case")
+    repository, tag, digest = parts.groups("")
+    registry = host = registry.lower()
+    if registry in (_HUB, _HUB_API, f"index.{_HUB}"):
+        registry, host = _HUB, _HUB_API
+        repository = repository if "/" in repository else f"library/{repository}"
+    url = _read_url("--registry-url", registry_url or f"https://{host}")
+    if urlsplit(url)[2:] not in (("", "", ""), ("/", "", "")):
+        raise ExportError("--registry-url: expected a scheme, a host and a port, with no path")
+    return Image(registry, repository, tag or ("" if digest else "latest"), digest, url.rstrip("/"))
+
+
+def read_file(url: str, checksum: str, path: str, mode: str | None = None) -> File:
+    algorithm, _, digits = checksum.strip().lower().rpartition(":")
+    expected = _ALGORITHMS.get(len(digits))
+    if not expected or algorithm not in ("", expected) or not re.fullmatch("[0-9a-f]+", digits):
+        raise ExportError(f"--checksum: expected a SHA-256 or SHA-512, found {quoted(checksum)}")
+    if not PurePosixPath(path).is_absolute() or path.endswith(("/", "/.", "/..")) or "\0" in path:
+        raise ExportError(f"--dest: expected a file's absolute path, found {quoted(path)}")
+    if mode is not None and not re.fullmatch("0?[0-7]{3}", mode):
+        raise ExportError(f"--mode: expected octal digits, such as 0640, found {quoted(mode)}")
+    bits = None if mode is None else int(mode, 8)
+    return File(_read_url("--file", url), f"{expected}:{digits}", path, bits)
+
+
+def _read_url(flag: str, url: str) -> str:
+    """Check a URL. Messages never repeat it, since it may hold a secret."""
+    try:
+        parts = urlsplit(url)
+        usable = parts.scheme in ("http", "https") and parts.port != 0
+    except ValueError:
+        usable = False
+    if not usable or not as_host(parts.hostname or "") or not url.isprintable():
+        raise ExportError(f"{flag}: expected a URL that starts with https:// or http:// and a host")
+    parameters = (name for name, _ in parse_qsl(parts.query))
+    if "@" in parts.netloc or any(map(_SECRET_PARAMETER.search, parameters)):
+        raise ExportError(
+            f"{flag}: the URL holds a secret, which would be written to the exported files. Leave "
+            "it out, and set the Ansible variables edd_origin_username and edd_origin_password, or "
+            "edd_origin_url"
+        )
+    return url

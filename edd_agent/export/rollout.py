@@ -1,0 +1,82 @@
+"""A verified plan as every format needs it: who turns to whom, and in which order."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from edd_agent.export.errors import ExportError
+from edd_agent.export.names import as_host, plain_names
+from edd_agent.model.errors import quoted
+from edd_agent.model.plan import CLOUD
+from edd_agent.planning.request.limits import RequestLimits
+from edd_agent.planning.request.task import read_task
+from edd_agent.v1.plan_pb2 import LinkTerms, Plan, Standby, Transfer, Unserved
+from edd_agent.v1.service_pb2 import EvaluatePlanResponse, PlanRequest
+
+
+class Route(NamedTuple):
+    """Where a node turns, in order: its source, its standbys, and the cloud if it can."""
+
+    target: str
+    sources: dict[str, LinkTerms]
+
+
+@dataclass(frozen=True)
+class Rollout:
+    """The routes of each wave. `holders` are those that send, or that are destinations."""
+
+    request: PlanRequest
+    waves: list[list[Route]]
+    holders: list[str]
+    destinations: set[str]
+    left_out: list[Unserved]
+
+    @property
+    def routes(self) -> list[Route]:
+        return [route for wave in self.waves for route in wave]
+
+    @cached_property
+    def names(self) -> dict[str, str]:
+        """What each id is called in a path or an inventory."""
+        return plain_names(self._places)
+
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        return {node.id: place for place, node in enumerate(self.request.topology.nodes)}
+
+    def has_cloud(self, node: str) -> bool:
+        return not self.request.topology.nodes[self._places[node]].no_cloud_access
+
+    def address(self, node: str) -> str:
+        place = self._places[node]
+        given = self.request.topology.nodes[place].address
+        if host := as_host(given or node):
+            return host
+        cause = f"{quoted(given)} is" if given else f"is needed, since the id {quoted(node)} is"
+        raise ExportError(
+            f"topology.nodes[{place}].address: {cause} not a host name or an IP address"
+        )
+
+
+def read_rollout(
+    request: PlanRequest, given: Plan, verdict: EvaluatePlanResponse, limits: RequestLimits
+) -> Rollout:
+    """Join a plan and the verdict that it is valid, whose waves are the ones to trust."""
+    network = read_task(request, limits).network
+    destinations = {network.ids[node] for node in network.destination.nonzero()[0].tolist()}
+    no_cloud = {node.id for node in request.topology.nodes if node.no_cloud_access}
+    standbys = {transfer.target: transfer.standbys for transfer in given.transfers}
+    waves: dict[int, list[Route]] = {}
+    senders: set[str] = set()
+    for transfer in verdict.plan.transfers:
+        options: list[Transfer | Standby] = [transfer, *standbys[transfer.target]]
+        if transfer.target not in no_cloud:
+            options.append(Standby(source=CLOUD))
+        sources: dict[str, LinkTerms] = {}
+        for option in options:
+            sources.setdefault(option.source, option.link)
+        waves.setdefault(transfer.wave, []).append(Route(transfer.target, sources))
+        senders.update(sources)
+    holders = (set(request.holders) - set(request.unavailable)) & (senders | destinations)
+    in_order = [waves[number] for number in sorted(waves)]
+    return Rollout(request, in_order, sorted(holders), destinations, list(verdict.unserved))
