@@ -90,7 +90,12 @@ def test_the_inventory_has_each_nodes_steps_in_the_waves_that_the_verifier_finds
     }
     assert "origin" not in groups["edd_wave_2"]["hosts"]["c"]["edd_steps"]
     plays = yaml.safe_load((tmp_path / "out/playbook.yml").read_text())
-    assert [play["hosts"] for play in plays] == ["edd_nodes", *groups, "edd_nodes"]
+    assert [play["hosts"] for play in plays] == [
+        "edd_nodes",
+        *groups,
+        "edd_nodes",
+        "edd_not_served",
+    ]
 
 
 @pytest.mark.parametrize("odd", ODD_IDS, ids=lambda odd: ascii(odd[:12]))
@@ -104,7 +109,7 @@ def test_an_id_stays_text(tmp_path, odd):
     description = json.loads(written["rollout.json"])
     (name,) = (name for name, node in description["nodes"].items() if node["id"] == odd)
     assert re.fullmatch("edd_[a-z0-9-]+", name)
-    assert not re.search("[{$`]", written["inventory.yml"])
+    assert not re.search("{[{%]|[$`]", written["inventory.yml"])
     assert hosts_file(folder, name)["host"]
     assert yaml.safe_load(written["wave-0.yaml"])["spec"]["imagePrePullTemplate"]["nodeNames"] == [
         odd

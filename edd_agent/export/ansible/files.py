@@ -53,7 +53,8 @@ def _inventory(rollout: Rollout) -> dict[str, Any]:
         hosts = dict(host(route.target, _steps(rollout, route)) for route in wave)
         groups[f"edd_wave_{number}"] = {"hosts": hosts}
     # Pipelining keeps a module's arguments, and so the secrets, off the nodes' disks.
-    return {"edd_nodes": {"vars": {"ansible_pipelining": True}, "children": groups}}
+    nodes = {"vars": {"ansible_pipelining": True}, "children": groups}
+    return {"edd_nodes": nodes, "edd_not_served": {}}
 
 
 def _steps(rollout: Rollout, route: Route) -> list[str]:

@@ -17,8 +17,14 @@
       edd_agent.rollout.step: {step: report}
       run_once: true
       register: edd_report
-    - name: Let the others go
-      ansible.builtin.meta: end_host
-      when: inventory_hostname not in edd_report.not_served
-    - name: Fail the destinations that were not served
+    - name: List the destinations that were not served
+      ansible.builtin.add_host: {name: "{{ item }}", groups: edd_not_served}
+      loop: "{{ edd_report.not_served }}"
+      changed_when: false
+
+- name: Not served
+  hosts: edd_not_served
+  gather_facts: false
+  tasks:
+    - name: Say why
       edd_agent.rollout.step: {step: verdict}

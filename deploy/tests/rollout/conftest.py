@@ -1,0 +1,45 @@
+import shutil
+import tempfile
+from pathlib import Path
+
+import pytest
+
+from deploy.tests.rollout.contents import File, Image
+from deploy.tests.rollout.fleet import Fleet
+from deploy.tests.rollout.namespaces import UNSHARE
+from deploy.tests.tools import attempt
+
+CANNOT_RUN = 77
+PROBE = """
+ip link add name bridge0 type bridge
+ip link add name eth0 type veth peer name eth1
+ip address add 2001:db8::1/64 dev eth0
+tc qdisc add dev eth0 root tbf rate 1mbit burst 32kb limit 1mb
+nft add table inet probe
+"""
+
+
+@pytest.fixture(scope="session")
+def running_fleet():
+    if (probe := attempt(*UNSHARE, "sh", "-ec", PROBE)).returncode:
+        needs = "namespaces, veth, bridges, IPv6, tbf and nftables"
+        why = probe.stderr.strip()
+        pytest.exit(f"the rollout check did NOT run: it needs {needs} as root: {why}", CANNOT_RUN)
+    folder = Path(tempfile.mkdtemp(prefix="edd-rollout-"))
+    try:
+        with Fleet(folder) as fleet:
+            fleet.build()
+            yield fleet
+    finally:
+        shutil.rmtree(folder)
+
+
+@pytest.fixture
+def fleet(running_fleet):
+    running_fleet.repair()
+    return running_fleet
+
+
+@pytest.fixture(params=[Image, File], ids=["image", "file"])
+def kind(request):
+    return request.param

@@ -1,0 +1,193 @@
+"""Seven nodes, an origin and an Ansible controller, and rollouts among them.
+
+origin → hub ┬ east ┬ east-1
+             │      └ ODD      (west is the standby of both)
+             └ west ┬ west-1
+                    └ west-2
+"""
+
+import json
+import os
+import sys
+import time
+from contextlib import ExitStack, closing
+
+import psutil
+
+from deploy.tests.rollout.daemons import PASSWORD, USER, Node, Registry, new_certificate
+from deploy.tests.rollout.namespaces import Host, new_bridge, wait_for
+from deploy.tests.tools import attempt, run
+
+ORIGIN = ""
+ODD = "../east 2 {{ lookup('pipe', 'touch /run/ran') }} \"$(touch /run/ran)\""
+PARENTS = {
+    "hub": ORIGIN,
+    "east": "hub",
+    "west": "hub",
+    "east-1": "east",
+    ODD: "east",
+    "west-1": "west",
+    "west-2": "west",
+}
+STANDBYS = {"east-1": "west", ODD: "west"}
+BY_IPV6 = ("west", "east-1")
+ORIGIN_MBPS, NODE_MBPS = 40, 200
+CLOUD_PRICE, LINK_PRICE, STANDBY_PRICE = 0.09, 0.01, 0.02
+PORT = 7643
+COMMAND = (sys.executable, "-B", "-m", "edd_agent")
+
+
+class Fleet(ExitStack):
+    def __init__(self, folder):
+        super().__init__()
+        self.folder = folder
+
+    def build(self):
+        folder, key = self.folder, self.folder / "ssh-key"
+        run("ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-f", key)
+        bridge = self._keep(new_bridge(folder / "bridge"))
+        self.controller = self._keep(Host(folder / "controller", bridge, 100, 1000))
+        self.origin = self._keep(Host(folder / "origin", bridge, 101, ORIGIN_MBPS))
+        self.nodes = {
+            name: self._keep(Node(folder / f"node{number}", bridge, number, NODE_MBPS, key))
+            for number, name in enumerate(PARENTS, 1)
+        }
+        self.hosts = {ORIGIN: self.origin, **self.nodes}
+        addresses = (each for host in self.hosts.values() for each in (host.ipv4, host.ipv6))
+        self.tls = new_certificate(folder, addresses)
+        self.registry = Registry(self.origin, 5000, folder / "storage", *self.tls)
+        (folder / "known_hosts").write_text("* " + key.with_suffix(".pub").read_text())
+        (folder / "ssh_config").write_text(
+            f"IdentityFile {key}\nUserKnownHostsFile {folder}/known_hosts\n"
+        )
+        (folder / "ansible.cfg").write_text("[ssh_connection]\ncontrol_path_dir = /run/control\n")
+        self.controller.environment["ANSIBLE_CONFIG"] = str(folder / "ansible.cfg")
+
+    def _keep(self, sandbox):
+        return self.enter_context(closing(sandbox))
+
+    def repair(self):
+        """Undo every fault, and close the connections that Ansible keeps for a minute."""
+        self.start_counting()
+        for process in self.controller.processes():
+            kill(process)
+        for node in self.nodes.values():
+            for process in node.strangers():
+                kill(process)
+            node.boot()
+
+    def start_counting(self):
+        for host in self.hosts.values():
+            host.start_counting(self.hosts.values())
+
+    def bytes_sent(self):
+        """Return the count for each (sender, receiver)."""
+        counts = {name: host.received() for name, host in self.hosts.items()}
+        return {
+            (sender, receiver): counts[receiver][host.number]
+            for receiver in self.hosts
+            for sender, host in self.hosts.items()
+            if sender != receiver
+        }
+
+    def request(self, size, no_uplink=(), holders=()):
+        nodes = [
+            {
+                "id": name,
+                "address": node.ipv6 if name in BY_IPV6 else node.ipv4,
+                "no_cloud_access": name in no_uplink,
+            }
+            for name, node in self.nodes.items()
+        ]
+        links = [
+            {"source": source, "target": target, "cost": price, "one_way": True}
+            for sources, price in ((PARENTS, LINK_PRICE), (STANDBYS, STANDBY_PRICE))
+            for target, source in sources.items()
+            if source != ORIGIN
+        ]
+        return {
+            "topology": {"nodes": nodes, "links": links},
+            "pricing": {"default_cloud_cost": CLOUD_PRICE},
+            "destinations": list(PARENTS),
+            "holders": list(holders),
+            "data": {"size_bytes": size},
+            "options": {"standbys": 1},
+        }
+
+
+class Rollout:
+    """Plans and exports with the real commands, and runs the playbook as an operator would."""
+
+    def __init__(self, fleet, folder, content, flags=("--format", "ansible"), **request):
+        self.fleet, self.content, self.out = fleet, content, folder / "out"
+        self.request, self.plan = folder / "request.json", folder / "plan.json"
+        self.request.write_text(json.dumps(fleet.request(content.size, **request)))
+        self.plan.write_text(run(*COMMAND, "plan", self.request, "--output", "json"))
+        self.planned = json.loads(self.plan.read_text())["plan"]
+        run(*COMMAND, "export", self.request, self.plan, "--out", self.out, *flags, *content.flags)
+        self.variables = {
+            "ansible_ssh_common_args": f"-F {fleet.folder}/ssh_config",
+            "ansible_python_interpreter": os.environ.get("NODE_PYTHON", "/usr/bin/python3"),
+            "edd_containerd_socket": fleet.nodes["hub"].socket,
+            "edd_snapshotter": "native",
+            "edd_origin_username": USER,
+            "edd_origin_password": "{{ kept_elsewhere }}",
+            "kept_elsewhere": PASSWORD,
+            "edd_origin_ca": f"{{{{ lookup('file', '{fleet.registry.certificate}') }}}}",
+        }
+
+    def start(self, *flags, crawling=None, **variables):
+        """With `crawling`, a node's id, return while it is sending slowly to all its children."""
+        (self.out / "group_vars").mkdir(exist_ok=True)
+        (self.out / "group_vars/all.json").write_text(json.dumps(self.variables | variables))
+        files = ("-i", self.out / "inventory.yml", self.out / "playbook.yml")
+        self.fleet.start_counting()
+        children = [node for name, node in self.fleet.nodes.items() if PARENTS[name] == crawling]
+        for child in children:
+            child.crawl(self.fleet.nodes[crawling], PORT)
+        self._began = time.monotonic()
+        self._waiter = self.fleet.controller.start("ansible", "ansible-playbook", *files, *flags)
+        for child in children:
+            self._await_transfer(self.fleet.nodes[crawling], child)
+        return self
+
+    @property
+    def process(self):
+        return psutil.Process(self._waiter.pid).children()[0]
+
+    @property
+    def log(self):
+        return (self.fleet.controller.folder / "ansible.log").read_text()
+
+    def finish(self, exit_code=0):
+        code = self._waiter.wait(300)
+        self.seconds = time.monotonic() - self._began
+        (self.out.parent / "ansible.log").write_text(self.log)
+        assert exit_code in (None, code), self.log
+        return self
+
+    def _await_transfer(self, source, target):
+        def under_way():
+            assert self._waiter.poll() is None, self.log
+            return target.received()[source.number] > 100_000
+
+        wait_for(under_way, "a transfer to start")
+
+    def lacking(self):
+        return {name for name, node in self.fleet.nodes.items() if not self.content.is_on(node)}
+
+    def delivered(self):
+        """Return each node's real parent, and the cost that `evaluate` finds."""
+        done = attempt(
+            *COMMAND, "evaluate", self.request, self.out / "delivered.json", "--output=json"
+        )
+        assert done.returncode in (0, 3), done.stderr
+        plan = json.loads(done.stdout)["plan"]
+        return {each["target"]: each["source"] for each in plan["transfers"]}, plan["totalCost"]
+
+
+def kill(process):
+    try:
+        process.kill()
+    except psutil.NoSuchProcess:
+        return
