@@ -1,5 +1,6 @@
 """`deploy/check memory`: the default memory settings, against what the real processes use."""
 
+import argparse
 import contextlib
 from types import SimpleNamespace
 
@@ -8,9 +9,9 @@ import pytest
 
 from benchmarks.fleet_requests import cluster_request, limited
 from benchmarks.graphs import paper_request
-from deploy.tests.pods import RunningPod, agent_container
+from deploy.tests.pods import RunningPod, agent_container, environment
 from deploy.tests.tools import kustomize
-from edd_agent.cli.serve import FLAGS
+from edd_agent.cli.serve import add_arguments, read_config
 from edd_agent.formats.text.scalars import as_bytes
 from edd_agent.resources import Resources
 from tests.agent_process import peak_memory
@@ -29,9 +30,12 @@ def deployed(request):
         f"--concurrency={size.concurrency}",
         f"--queue-memory={size.queue_memory}",
     )
-    flags = {flag.name: flag.default for flag in FLAGS}
-    flags |= dict(argument.split("=") for argument in container["args"][1:])
-    return SimpleNamespace(pod=pod, flags=flags, size=size, requested=as_bytes(requests["memory"]))
+    parser = argparse.ArgumentParser()
+    add_arguments(parser)
+    config = read_config(parser.parse_args(container["args"][1:]), environment(container))
+    return SimpleNamespace(
+        pod=pod, config=config, limit=size.memory, requested=as_bytes(requests["memory"])
+    )
 
 
 def fleet(nodes):
@@ -57,8 +61,8 @@ def memory_to_replan(deployed, request):
 
 def memory_to_upload(deployed, agent):
     """Hold every lane just short of the largest message, then let a crowd of them through."""
-    idle, lanes = agent.peak_memory(), agent.logs(event="listening")[0]["uploads"]
-    message = bytes(2 * as_bytes(deployed.flags["--max-request-size"]))
+    idle, lanes = agent.peak_memory(), deployed.config.upload_lanes
+    message = bytes(deployed.config.largest_upload)
     with contextlib.ExitStack() as stack:
         links = [SlowLink(agent.address, len(message) - 2**20) for _ in range(lanes)]
         calls = [stack.enter_context(x).channel.unary_unary(PLAN).future(message) for x in links]
@@ -72,8 +76,8 @@ def memory_to_upload(deployed, agent):
 
 
 def test_the_limit_holds_the_largest_requests_uploads_a_full_queue_and_full_workers(deployed):
-    flags, size = deployed.flags, deployed.size
-    nodes, links, workers = (int(flags[f]) for f in ("--max-nodes", "--max-links", "--workers"))
+    config = deployed.config
+    nodes, links = config.max_nodes, config.max_links
     with RunningPod(deployed.pod) as agent:
         idle, idle_workers = agent.peak_memory(), sum(peak_memory(w.pid) for w in agent.workers())
         uploads = memory_to_upload(deployed, agent)
@@ -82,11 +86,11 @@ def test_the_limit_holds_the_largest_requests_uploads_a_full_queue_and_full_work
     print(f"The largest graph takes {graph >> 20} MiB, and the largest fleet {by_rules >> 20} MiB")
     terms = {
         "idle": idle,
-        "planning": (size.concurrency + workers) * max(graph, by_rules),
-        "queue": size.queue_memory,
+        "planning": (config.concurrency + config.workers) * max(graph, by_rules),
+        "queue": config.queue_bytes,
         "uploads": uploads,
-        "workers": workers * as_bytes(flags["--worker-memory"]),
+        "workers": config.workers * config.worker_memory,
     }
     print(*(f"{name} {amount >> 20} MiB" for name, amount in terms.items()), sep=" + ")
     assert idle + idle_workers < deployed.requested
-    assert sum(terms.values()) < size.memory
+    assert sum(terms.values()) < deployed.limit

@@ -112,7 +112,7 @@ FLAGS = (
         "SIZE",
         _size("1KiB", "1TiB"),
         None,
-        "for requests that wait, and as much for uploads; default: an eighth of the memory",
+        "for requests that wait or are still arriving; default: an eighth of the memory",
     ),
     Flag("--max-nodes", "N", _count(1), "200000", "the most nodes in a request"),
     Flag("--max-links", "N", _count(1), "2000000", "the most links, listed or needed by rules"),
@@ -172,8 +172,7 @@ def read_config(args: argparse.Namespace, environment: Mapping[str, str]) -> Ser
     values["concurrency"] = values["concurrency"] or resources.concurrency
     if values["queue_size"] is None:
         values["queue_size"] = 32 * values["concurrency"]
-    queue_memory = values["queue_memory"] or resources.queue_memory
-    values["queue_memory"] = max(queue_memory, values["max_request_size"])
+    values["queue_memory"] = values["queue_memory"] or resources.queue_memory
     config = ServerConfig(**values)
     _check_tls(config)
     return config

@@ -73,7 +73,7 @@ class Admission:
             self._move(ticket, _State.PLANNING)
             return
         if size + sum(other.size for other in self._queue) > self._queue_bytes:
-            raise self._refusal(f"the queue is full (--queue-memory {self._queue_bytes:,} bytes)")
+            raise self._refusal(f"the queue is full (it holds {self._queue_bytes:,} bytes)")
         ticket.size = size
         turn = self._queue[ticket] = asyncio.get_running_loop().create_future()
         await asyncio.wait([turn], timeout=patience)

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 from edd_agent.model.errors import EddError
 
+_MOST_OVERSHOOT = 16 * 2**20
+
 
 class ConfigError(EddError):
     """The settings are wrong in themselves, so trying again will not help."""
@@ -48,9 +50,13 @@ class ServerConfig:
     @property
     def largest_upload(self) -> int:
         """Past this gRPC refuses a request unread. Below it we do, with a clearer status."""
-        return 2 * self.max_request_size
+        return self.max_request_size + min(self.max_request_size, _MOST_OVERSHOOT)
 
     @property
     def upload_lanes(self) -> int:
-        """Requests that are arriving may take as much memory as those in the queue."""
-        return max(2, self.queue_memory // self.largest_upload)
+        """Half of the queue's memory is for requests that are still arriving."""
+        return max(2, self.queue_memory // 2 // self.largest_upload)
+
+    @property
+    def queue_bytes(self) -> int:
+        return max(self.max_request_size, self.queue_memory // 2)

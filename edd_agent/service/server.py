@@ -60,7 +60,7 @@ class _Agent:
         self._admission = Admission(
             concurrency=config.concurrency,
             queue_size=config.queue_size,
-            queue_bytes=config.queue_memory,
+            queue_bytes=config.queue_bytes,
             workers=config.workers,
             lanes=config.upload_lanes,
         )
@@ -115,7 +115,7 @@ class _Agent:
             tls="mutual" if config.tls_client_ca else "on" if config.tls_cert else "off",
             concurrency=config.concurrency,
             queue_size=config.queue_size,
-            queue_memory_bytes=config.queue_memory,
+            queue_bytes=config.queue_bytes,
             uploads=config.upload_lanes,
             workers=config.workers,
             worker_memory_bytes=config.worker_memory,

@@ -19,6 +19,17 @@ def test_the_defaults_are_loopback_and_the_stated_limits():
     assert (c.max_request_size, c.max_refine) == (128 * 2**20, 300)
 
 
+@pytest.mark.parametrize("size", ["1MiB", "32MiB", "128MiB"])
+def test_uploads_and_waiting_requests_share_the_queues_memory(size):
+    c = config("--queue-memory", "1GiB", "--max-request-size", size)
+    assert 0.9 * 2**30 < c.upload_lanes * c.largest_upload + c.queue_bytes <= 2**30
+
+
+def test_the_least_queue_memory_still_lets_the_largest_request_in():
+    c = config("--queue-memory", "1KiB")
+    assert (c.upload_lanes, c.queue_bytes) == (2, c.max_request_size)
+
+
 def test_what_kubernetes_injects_changes_nothing():
     injected = {
         "EDD_AGENT_PORT": "tcp://10.0.0.1:50051",

@@ -21,7 +21,7 @@ WRONG = PlanRequest(destinations=["nowhere"]).SerializeToString()
 
 @pytest.fixture(scope="module")
 def agent():
-    sizes = "--max-request-size", "8MiB", "--queue-memory", "16MiB", "--queue-size", PLACES - 1
+    sizes = "--max-request-size", "8MiB", "--queue-memory", "32MiB", "--queue-size", PLACES - 1
     with AgentProcess("--workers", 1, "--concurrency", 1, *sizes) as agent:
         yield agent
 
