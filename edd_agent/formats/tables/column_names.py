@@ -17,6 +17,7 @@ from edd_agent.formats.tables.units import (
     scale_of_heading,
     words_in,
 )
+from edd_agent.formats.text.scalars import is_flag
 from edd_agent.model.errors import quoted
 
 Spellings = dict[str, str]
@@ -149,7 +150,7 @@ def match_columns(
             unknown.append(name)
         elif name in mapped:
             readings.append(_as_mapped(reading, name))
-        elif reading.rank[0] == _SPELT or _holds_digits(records, name):
+        elif _is_borne_out(reading, records):
             readings.append(reading)
     best: dict[str, _Reading] = {}
     for reading in sorted(readings, key=lambda reading: reading.rank):
@@ -168,8 +169,14 @@ def _is_label(name: str) -> bool:
     return name.lower().startswith(LABEL_PREFIX)
 
 
-def _holds_digits(records: Sequence[Record], name: str) -> bool:
-    return any(re.search(r"\d", value) for value in column_of(records, name))
+def _is_borne_out(reading: _Reading, records: Sequence[Record]) -> bool:
+    """A heading that only suggests a field needs values to match: `ping` may hold yes and no."""
+    name = reading.column.name
+    if reading.rank[0] == _DESCRIBED:
+        return any(re.search(r"\d", value) for value in column_of(records, name))
+    if reading.field in ("one_way", "two_way") and folded(name) != folded(reading.field):
+        return all(map(is_flag, set(column_of(records, name))))
+    return True
 
 
 def _read(name: str, spellings: Spellings) -> _Reading | None:

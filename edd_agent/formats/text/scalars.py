@@ -63,6 +63,10 @@ def as_integer(value: Tree, bits: int = 64) -> int:
     return int(number)
 
 
+def is_flag(text: str) -> bool:
+    return text.lower() in _FLAGS
+
+
 def as_flag(value: Tree) -> bool:
     flag = _FLAGS.get(value.lower()) if isinstance(value, str) else value
     if not isinstance(flag, bool):

@@ -38,6 +38,7 @@ from edd_agent.formats.tables.units import lower_words, measure_named
 from edd_agent.formats.text.decoding import TextFile
 from edd_agent.model.errors import quoted
 
+_LINKS_TOO = ("id", "name", "site", "sitename", "siteid", "device", "server")
 _YES_OR_NO = re.compile(r"(?i)true|false|yes|no|y|n")
 
 
@@ -144,20 +145,20 @@ def _lists_nodes(table: Table, ends: Pair, node_id: str | None, *, is_plain: boo
     others = [name for name in table.names if name not in ends]
     ids = [node_id] if node_id else id_columns(others)
     starts, finishes = (set(column_of(records, end)) for end in ends)
-    fields = [
-        name
+    has_fields = any(
+        names_a_field(name, NODE_COLUMNS)
+        and NODE_COLUMNS.get(folded(name)) not in ("id", "address")
         for name in others
-        if names_a_field(name, NODE_COLUMNS) and NODE_COLUMNS.get(folded(name)) != "id"
-    ]
-    if not ids and not fields:
-        return False
+    )
     are_bits = finishes <= {"0", "1"} and not any(map(str.isdecimal, starts))
     if ids and (are_bits or all(map(_YES_OR_NO.fullmatch, finishes))):
         return True
-    if any(measure_named(name) for name in others):
+    if has_fields and not is_plain:
+        return True
+    if any(map(measure_named, others)):
         return False
-    if fields and (ids or not is_plain):
-        return not is_plain or not starts & finishes
-    # A link may have an id or a name too, but not a host name.
-    of_machines = any(folded(name) not in ("id", "name") for name in ids) or not is_plain
-    return of_machines and not starts & finishes and any(identifies(records, name) for name in ids)
+    # A link may have an id, a name or a site too, but not a host name.
+    telling = [name for name in ids if has_fields or not is_plain or folded(name) not in _LINKS_TOO]
+    # Two columns such as zone1 and zone2 share values without being ends.
+    chained = starts & finishes and SOURCE_WORDS.intersection(lower_words(ends[0]))
+    return not chained and any(identifies(records, name) for name in telling)

@@ -100,7 +100,7 @@ def _likeness(row: Row, above: Row | None, mapped: Collection[str]) -> tuple[int
         if known or not (is_under_its_like or any(map(looks_like_number, cells))):
             known.update(folded(end) for pair in possible_ends(whole)[:1] for end in pair)
         known.update(folded(cell) for cell in whole if known and measure_named(cell))
-    if len(known) == 1 and known != {"id"}:
+    if len(known) == 1 and not min(known).endswith(("id", "hostname")):
         # One such word, further along a row that lies under another like it, is a value.
         if is_under_its_like and folded(row.cells[0]) not in known:
             return None

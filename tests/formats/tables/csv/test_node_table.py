@@ -72,6 +72,7 @@ def test_a_row_for_a_site_or_a_zone_describes_its_nodes(tmp_path, table, costs):
         "id,latitude,longitude,source,destination\na,1,2,survey,yes\nb,3,4,survey,no",
         "id,source,destination\na,survey,1\nb,,0",
         "id,lat,lon,source,target\na,1,2,survey,2030\nb,3,4,gps,2031",
+        "id,zone1,zone2\na,x,y\nb,y,x",
         "hostname,from,to\na,2020,2030\nb,2021,2031",
         "id,cost,valid_from,valid_to\na,1,2020,2030\nb,1,2021,2031",
         "name,src_ip,dst_ip\na,10.0.0.1,10.1.0.1\nb,10.0.0.2,10.1.0.1",
@@ -86,6 +87,7 @@ def test_a_table_of_nodes_is_not_taken_for_links(tmp_path, text):
     "text",
     [
         "id,source,target\ne1,a,b",
+        "from,to,site,ip,symmetric\na,b,depot,10.0.0.1,partly",
         "name,source,destination\nfibre,a,b",
         "id,src_site,dst_site,cost\n1,a,b,2",
         "id,source,target,cost,lat,lon\n1,a,b,2,3,4",
