@@ -1,6 +1,7 @@
 """Put the files of an import together. What a table's names mean depends on the other files."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from functools import partial
@@ -32,6 +33,8 @@ def assemble(
         flag = "--image" if image else "--cluster-per-file"
         raise InputError(f"{flag} needs the output of `kubectl get nodes`")
     read_fleet(dumps, image, cluster_per_file=cluster_per_file)
+    if dumps:
+        _note_strangers(parts)
     currencies = _read_tables(parts)
     tables = [part.links for part in parts if part.links]
     join_tables(tables)
@@ -44,6 +47,17 @@ def assemble(
     _note_currencies(currencies, currency or request.pricing.currency)
     _note_variants(request)
     return request
+
+
+def _note_strangers(parts: Sequence[Part]) -> None:
+    """Beside a cluster, a graph or a sheet mostly adds to nodes that are there."""
+    if not (others := [part for part in parts if not part.dump and part.request.topology.nodes]):
+        return
+    known = _known_nodes([part for part in parts if part.dump])
+    for part in others:
+        if new := [node.id for node in part.request.topology.nodes if node.id not in known.ids]:
+            problem = "%s: these match no Kubernetes node, so they are new nodes: %s"
+            notes.warning(problem, part.file, known.with_nearest(new))
 
 
 def _read_tables(parts: Sequence[Part]) -> set[str]:
@@ -138,7 +152,7 @@ def _resolve_link_ends(topology: Topology, in_tables: list[str]) -> None:
     for end in ends:
         topology.nodes.add(id=end)
         # a-11 is not a1-1.
-        spelling = folded(re.sub(r"(?<=\d)[\W_]+(?=\d)", "x", end))
+        spelling = folded(re.sub(r"(?<=\d)[\W_]+(?=\d)", "x", unicodedata.normalize("NFKC", end)))
         if (other := spellings.setdefault(spelling, end)) != end:
             twins.append(f"{quoted(other)} and {quoted(end)}")
     if twins:

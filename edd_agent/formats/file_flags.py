@@ -98,6 +98,8 @@ def _parse(flag: str, text: str, paths: Collection[str]) -> Setting:
         raise setting.refusal(f"{quoted(head.rpartition(':')[0])} is not among the files")
     if flag == "--direction" and folded(value) not in _DIRECTIONS:
         raise setting.refusal("expected one-way or two-way")
+    if not setting.value.isprintable():
+        raise setting.refusal("the value is not plain text")
     if not setting.value:
         raise setting.refusal("the value is empty")
     return setting

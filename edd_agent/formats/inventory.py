@@ -14,7 +14,7 @@ from edd_agent.formats.graphs.node_link import read_node_link
 from edd_agent.formats.kubernetes.clusters import Dump
 from edd_agent.formats.kubernetes.network_topology import CostSettings
 from edd_agent.formats.kubernetes.nodes import read_node
-from edd_agent.formats.kubernetes.objects import holds_objects, objects_in
+from edd_agent.formats.kubernetes.objects import holds_objects, list_key, objects_in
 from edd_agent.formats.price_sheet import SHEET_KEYS, NodeRule, read_price_sheet
 from edd_agent.formats.tables.csv.kinds import Table, read_csv
 from edd_agent.formats.tables.links import LinkTable
@@ -84,7 +84,7 @@ class Inventory:
     def _add_documents(self, file: TextFile, flags: FileFlags) -> None:
         objects: list[tuple[str, Cursor]] = []
         for document in parse_documents(file.text):
-            if isinstance(document, dict) and "nodes" in document and "kind" not in document:
+            if _is_graph(document):
                 self._add_graph(file, flags, read_node_link(document))
             elif _is_price_sheet(document):
                 self._add_price_sheet(file, flags, document)
@@ -112,6 +112,12 @@ class Inventory:
         self.parts.append(Part(file.name, flags, sheet.request))
         self.node_rules += sheet.node_rules
         self.cost_settings = sheet.cost_settings or self.cost_settings
+
+
+def _is_graph(tree: Tree) -> bool:
+    if not isinstance(tree, dict) or "nodes" not in tree or "kind" in tree:
+        return False
+    return bool(tree.keys() & {"links", "edges"}) or not list_key(tree)
 
 
 def _is_price_sheet(tree: Tree) -> bool:

@@ -12,6 +12,7 @@ from edd_agent.formats.text.protobuf_fields import keys_of, refuse_unknown_keys,
 from edd_agent.formats.text.scalars import as_amount
 from edd_agent.formats.text.tree import Cursor, Tree, as_mapping, without_stray_spaces
 from edd_agent.model.errors import InvalidRequestError
+from edd_agent.model.labels import Selector
 from edd_agent.planning.request import selectors
 from edd_agent.planning.request.faults import Faults
 from edd_agent.v1.service_pb2 import PlanRequest
@@ -30,7 +31,7 @@ _PRICE_PER_UNIT = ("price_per_unit", "pricePerUnit")
 class NodeRule(NamedTuple):
     """`terms` holds the fields that the rule sets."""
 
-    selector: selectors.Selector
+    selector: Selector
     terms: Node
 
 
@@ -64,7 +65,7 @@ def apply_node_rules(nodes: Sequence[Node], rules: list[NodeRule]) -> None:
     keys = selectors.keys_of(rule.selector for rule in rules)
     index = selectors.LabelIndex(nodes, keys, "node_rules")
     idle: dict[str, list[int]] = defaultdict(list)
-    applied: set[tuple[selectors.Selector, str]] = set()
+    applied: set[tuple[Selector, str]] = set()
     for number, rule in enumerate(rules):
         matched = index.groups(rule.selector).get("", ())
         changed = False

@@ -11,11 +11,11 @@ from typing import NamedTuple
 from edd_agent.formats.errors import listed, notes, suggestion
 from edd_agent.formats.tables.units import lower_words
 from edd_agent.model.errors import RequestTooLargeError, quoted
+from edd_agent.model.labels import Selector
 from edd_agent.planning.request.faults import Faults
 from edd_agent.planning.request.selectors import (
     Groups,
     LabelIndex,
-    Selector,
     keys_of,
     read_selector,
 )

@@ -36,6 +36,13 @@ def add_link_rules(topology: Topology, inventory: Inventory, tables: Sequence[Li
         for rule in _table_rules(table):
             is_inside = rule.source_selector == rule.target_selector
             (inside if is_inside else between).append(NamedRule(quoted(rule.name), rule))
+    if any(each.rule.HasField("cost") for each in own) and any(
+        not link.HasField("cost") for table in tables for link in table.links
+    ):
+        notes.warning(
+            "a table's rules come before the price sheet's, so those with no price get the "
+            "default, and not the sheet's; a table of prices would be joined to them"
+        )
     narrow = next((n for n, each in enumerate(own) if not each.rule.same_label), len(own))
     rules = [*between, *own[:narrow], *inside, *own[narrow:]]
     ordered = Topology(link_rules=[each.rule for each in rules])

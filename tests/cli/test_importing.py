@@ -50,3 +50,17 @@ def test_flags_set_the_default_cap_and_upload(run):
 def test_rates_that_cannot_count_without_a_size_are_said(run, text):
     assert "add --size" in run(text)[1]
     assert "add --size" not in run(text, flags="--size 1GB")[1]
+
+
+def test_an_image_is_planned_by_platform_and_within_caps(run):
+    def machine(name, arch, images=()):
+        return node(name, labels={"site": "a", "kubernetes.io/arch": arch}, images=images)
+
+    others = [machine(name, "amd64") for name in "bcd"]
+    nodes = cluster(machine("a", "amd64", [["till:1"]]), machine("pi", "arm64"), *others)
+    request, _ = run(nodes, SHEET, "id,max_fan_out\na,1", flags="--image till:1 --size 1GB")
+    request.destination_selector.SetInParent()
+    result = plan(request).plan
+    sources = {transfer.target: transfer.source for transfer in result.transfers}
+    assert (sources["pi"], result.total_cost) == ("", 9)
+    assert list(sources.values()).count("a") == 1

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.formats.files import ends, ids, imported, refusal
+from tests.formats.files import cluster, ends, ids, imported, node, refusal
 
 SITES = "id,lat,lon,tier\na,0,0,1\nb,0,1,2\nc,0,3,2\nd,,,\n"
 
@@ -141,3 +141,8 @@ def test_an_unknown_file_is_described_and_not_taken_for_another_format(tmp_path,
     assert found in message
     assert "xpected" in message or "needs" in message
     assert not any(guess in message for guess in ("kubectl", "unknown key", "not valid"))
+
+
+def test_a_drawn_node_that_the_cluster_lacks_is_said(tmp_path, caplog):
+    imported(tmp_path, 'graph [ node [ id 0 label "edge1" ] ]', cluster(node("edge-1")))
+    assert "new nodes: 'edge1' (nearest: 'edge-1')" in caplog.text

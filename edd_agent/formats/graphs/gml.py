@@ -28,7 +28,7 @@ class _Entry(NamedTuple):
 def looks_like_gml(text: str) -> bool:
     # Graphviz has such a line too, inside its braces.
     start = re.search(r"(?m)^[ \t]*graph\s*\[", text[: 2**16])
-    return bool(start and not re.search(r"graph\b[^\n{]*\s*\{", text[: start.start()]))
+    return bool(start and not re.search(r"graph\b[^{]{0,200}\{", text[: start.start()]))
 
 
 def read_gml(text: str) -> Graph:

@@ -60,11 +60,17 @@ def _short_names(files: list[str]) -> dict[str, str]:
     def folder(file: str) -> str:
         return PurePath(os.path.abspath(file)).parent.name  # noqa: PTH100 (links keep their names)
 
-    ways: list[Callable[[str], str]] = [stem, folder, lambda file: f"{folder(file)}-{stem(file)}"]
+    ways: list[Callable[[str], str]] = [
+        stem,
+        folder,
+        lambda file: f"{folder(file)}-{stem(file)}",
+        str,
+    ]
     for way in ways:
         if len(set(map(way, files))) == len(set(files)):
-            return {file: way(file) for file in files}
-    return {file: file for file in files}
+            break
+    # A file's name may hold bytes that are no text, and an id may not.
+    return {file: way(file).encode(errors="replace").decode() for file in files}
 
 
 def _separate_within(dump: Dump) -> None:

@@ -11,10 +11,20 @@ _NODE_SPEC = {
 
 
 def holds_objects(tree: Tree) -> bool:
-    if isinstance(tree, dict) and "kind" not in tree and isinstance(tree.get("items"), list):
-        return not tree["items"] or holds_objects(tree["items"])
     items = tree if isinstance(tree, list) else [tree]
-    return any(isinstance(item, dict) and item.keys() & {"kind", "metadata"} for item in items)
+    return any(
+        isinstance(item, dict) and (item.keys() & {"kind", "metadata"} or list_key(item))
+        for item in items
+    )
+
+
+def list_key(mapping: dict[str, Tree]) -> str | None:
+    """Find objects under `items`, or where Ansible or a script has put them."""
+    for key in ("items", "resources", "nodes"):
+        first = next(iter(items), None) if isinstance(items := mapping.get(key), list) else None
+        if isinstance(first, dict) and "metadata" in first and "id" not in first:
+            return key
+    return "items" if mapping.get("items") == [] else None
 
 
 def objects_in(place: Cursor, implied_kind: str = "") -> Iterator[tuple[str, Cursor]]:
@@ -26,8 +36,8 @@ def objects_in(place: Cursor, implied_kind: str = "") -> Iterator[tuple[str, Cur
             yield from objects_in(item, implied_kind)
         return
     kind = place["kind"].optional(as_name, "") or implied_kind
-    if kind.endswith("List") or (not kind and place["items"].value is not None):
-        for item in place["items"].each():
+    if key := "items" if kind.endswith("List") else not kind and list_key(place.read(as_mapping)):
+        for item in place[key].each():
             yield from objects_in(item, kind.removesuffix("List"))
     else:
         yield kind or _kind_by_shape(place), place

@@ -41,18 +41,21 @@ def take_direction_words(
 
 def infer_directions(links: Sequence[Link], unstated: Collection[int]) -> bool:
     """Direct the links whose rows do not say. Tell whether the table has a row for each way."""
-    terms = _terms_by_pair(links)
-    both = [pair for pair in terms if pair < pair[::-1] and pair[::-1] in terms]
+    pairs = dict.fromkeys(
+        (link.source, link.target) for link in links if link.source != link.target
+    )
+    terms = _terms_of_both_ways(links)
+    both = [pair for pair in terms if pair < pair[::-1]]
     uneven = {pair for pair in both if terms[pair] != terms[pair[::-1]]}
     if len(unstated) < len(links):
         _direct_uneven(links, unstated, uneven)
         return False
-    if not uneven and len(both) * _PAIRS_PER_SLIP < len(terms) - len(both):
+    if not uneven and len(both) * _PAIRS_PER_SLIP < len(pairs) - len(both):
         notes.warning("each row is read as a two-way link; --direction one-way changes that")
         return False
     for link in links:
         link.one_way = True
-    alone = [pair for pair in terms if pair[::-1] not in terms]
+    alone = [pair for pair in pairs if pair not in terms]
     notes.warning(
         "there are rows for both directions, so each row is a one-way link%s; "
         "--direction two-way changes that",
@@ -63,12 +66,12 @@ def infer_directions(links: Sequence[Link], unstated: Collection[int]) -> bool:
 
 def note_borrowed_terms(links: Sequence[Link]) -> None:
     """Say where links that are two-way by decree look like a row for each direction."""
-    terms = _terms_by_pair(link for link in links if not link.one_way and not link.name)
+    terms = _terms_of_both_ways([link for link in links if not link.one_way and not link.name])
     uneven = [
         pair
         for pair, own in terms.items()
         if pair < pair[::-1]
-        and {each[:2] for each in terms.get(pair[::-1], own)} != {each[:2] for each in own}
+        and {each[:2] for each in terms[pair[::-1]]} != {each[:2] for each in own}
     ]
     if uneven:
         notes.warning(
@@ -92,10 +95,13 @@ def _direct_uneven(links: Sequence[Link], unstated: Collection[int], uneven: set
         notes.warning(problem, listed(directed, shown, 3))
 
 
-def _terms_by_pair(links: Iterable[Link]) -> dict[Pair, set[tuple[float, ...]]]:
+def _terms_of_both_ways(links: Sequence[Link]) -> dict[Pair, set[tuple[float, ...]]]:
+    """Return the price, latency and bandwidth of each row whose reverse has a row too."""
+    pairs = [(link.source, link.target) for link in links]
+    reverses = {(end, start) for start, end in pairs if start != end}
     terms: dict[Pair, set[tuple[float, ...]]] = defaultdict(set)
-    for link in links:
-        if link.source != link.target:
+    for link, pair in zip(links, pairs, strict=True):
+        if pair in reverses:
             cost = link.cost if link.HasField("cost") else -1
-            terms[link.source, link.target].add((cost, link.latency_ms, link.bandwidth_mbps))
-    return dict(terms)
+            terms[pair].add((cost, link.latency_ms, link.bandwidth_mbps))
+    return terms

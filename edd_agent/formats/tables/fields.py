@@ -1,6 +1,5 @@
 """Read a record's cells as the fields that their columns stand for."""
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,7 +7,7 @@ from edd_agent.formats.errors import InputError
 from edd_agent.formats.tables.cells import stands_for_nothing
 from edd_agent.formats.tables.column_names import ID_FIELDS, Column
 from edd_agent.formats.tables.records import Record
-from edd_agent.formats.text.scalars import as_amount, as_flag, as_integer
+from edd_agent.formats.text.scalars import as_amount, as_flag, as_integer, as_number
 from edd_agent.model.errors import quoted
 
 _NO_CAP = ("unlimited", "inf", "∞")
@@ -45,7 +44,7 @@ def _as_value(field: str, column: Column, text: str) -> object:
         as_amount(text)
         return as_integer(text, bits=32)
     if column.is_number:
-        return as_amount(text, least=-math.inf)
+        return as_number(text)
     if field in ("name", "address"):
         return text
     return None if stands_for_nothing(text) else as_flag(text)

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Final
+from typing import Any, Final, cast
 
 from edd_agent.formats.errors import listed, notes
 from edd_agent.formats.tables.column_names import Column
@@ -50,7 +50,7 @@ class LinkTable:
 
 
 def value_of(link: Link, term: str) -> float | None:
-    return next((value for each, value in link.ListFields() if each.name == term), None)
+    return getattr(link, term) if link.HasField(cast(Any, term)) else None
 
 
 def read_links(
@@ -112,8 +112,9 @@ def _keep_offered(
 def note_doubtful_rows(table: LinkTable, columns: Mapping[str, Column]) -> None:
     links = [link for link in table.links if link.source != link.target]
     for term, default in ((COST, "--link-cost"), (LATENCY, "--link-latency"), (BANDWIDTH, "")):
-        blank = [(link.source, link.target) for link in links if value_of(link, term) is None]
-        if term in columns and blank and (default or not table.is_graph):
+        if term not in columns or (table.is_graph and not default):
+            continue
+        if blank := [(link.source, link.target) for link in links if value_of(link, term) is None]:
             outcome = f"the default ({default}) applies" if default else "size adds no time there"
             notes.warning(
                 "%r has no value for %s, so %s",

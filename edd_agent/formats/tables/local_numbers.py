@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Sequence
+from functools import lru_cache
 
 from edd_agent.formats.errors import InputError
 from edd_agent.formats.tables.records import Record
@@ -30,8 +31,7 @@ def make_plain(
     for record in records:
         for column in columns:
             text = record.values.get(column, "").replace("−", "-")
-            marks = [mark for mark, number in _NUMBERS.items() if text and number.fullmatch(text)]
-            written = [mark for mark in marks if mark in text]
+            marks, written = _decimal_marks(text)
             if len(marks) == 2 and written and column not in small:
                 doubtful.append((record, column, text))
             elif marks:
@@ -40,7 +40,7 @@ def make_plain(
     in_file = set().union(*seen.values())
     usual = "," if delimiter == ";" else "."
     for record, column, text in doubtful:
-        marks = list(seen[column] or in_file or {usual} & set(text))
+        marks = tuple(seen[column] or in_file or {usual} & set(text))
         if len(marks) != 1:
             whole, decimal = re.sub("[.,]", "", text), f"{text}0"
             raise InputError(
@@ -48,3 +48,10 @@ def make_plain(
                 f"for the whole number, or {decimal} for the fraction"
             )
         record.values[column] = text.translate(_TO_PLAIN[marks[0]])
+
+
+@lru_cache(maxsize=2**12)  # Tables repeat their prices.
+def _decimal_marks(text: str) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """Return the decimal marks under which the text is a number, and those of them that it has."""
+    marks = tuple(mark for mark, number in _NUMBERS.items() if text and number.fullmatch(text))
+    return marks, tuple(mark for mark in marks if mark in text)

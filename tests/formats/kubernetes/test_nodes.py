@@ -19,6 +19,8 @@ def kindless(nodes):
         lambda nodes: yaml.safe_dump_all([*nodes, {"kind": "Pod"}], explicit_start=True) + "---\n",
         lambda nodes: "\n".join(map(json.dumps, nodes)),
         json.dumps,
+        lambda nodes: json.dumps({"nodes": nodes}),
+        lambda nodes: json.dumps({"changed": False, "resources": nodes}),
         lambda nodes: yaml.safe_dump(kindless(nodes)),
         lambda nodes: cluster(*kindless(nodes)),
         lambda nodes: json.dumps({"items": kindless(nodes)}),

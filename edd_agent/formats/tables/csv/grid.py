@@ -21,6 +21,7 @@ from edd_agent.model.errors import quoted
 from edd_agent.planning.request.limits import DEFAULT_LIMITS
 
 _NAME_COLUMNS = 3  # The rows' names are in one of the first few columns.
+_FRACTION = re.compile(r"\d+[.,]\d+")
 _SUMMARIES = {"total", "totals", "grandtotal", "sum", "average", "avg", "mean", "median"}
 
 
@@ -95,7 +96,9 @@ def read_cells(text: str, header: Header) -> tuple[str, dict[Pair, Cell]]:
     if all(map(is_number_or_none, header.names)):
         raise InputError("a matrix needs the nodes' names along its top and down its side")
     below = list(rows(text, header.delimiter, strict=True, after=header.line))
-    side, _ = _side_column(header.names, below)
+    side, shared = _side_column(header.names, below)
+    if not shared and any(_FRACTION.fullmatch(row.cells[0]) for row in below):
+        raise InputError("a matrix needs the senders' names in its first column")
     if not side and header.names[0] in {row.cells[0] for row in below}:
         header = header._replace(names=["", *header.names])  # R leaves the corner out.
     for row in below:

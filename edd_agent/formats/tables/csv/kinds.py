@@ -99,10 +99,10 @@ def _decreed_matrix(first: FirstRows, flags: FileFlags) -> Header | None:
     """Where the receivers are not the senders, only the flag can say that it is a matrix."""
     if not (flag := flags.first("--matrix")) or not (header := widest_header(first)):
         return None
+    if flag.file and not plain_ends(header.names):
+        return header
     if possible_ends(header.names):
         return None
-    if flag.file:
-        return header
     has_fields = any(names_a_field(name, NODE_COLUMNS) for name in header.names[1:])
     below = [row for row in first[header.delimiter] if row.line > header.line]
     cells = [cell for row in below[:20] for cell in row.cells[1:]]
@@ -117,9 +117,11 @@ def _ends(table: Table) -> list[Pair]:
     if source or target:
         source = source or _only_one(free, SOURCE_WORDS)
         target = target or _only_one(free, TARGET_WORDS)
-        if not source or not target:
+        if source and target:
+            return [(source, target)]
+        # The flag may be meant for another file, and a node too may be a destination.
+        if not id_columns(names):
             raise InputError("a link needs both ends; add --column source=COLUMN and target=COLUMN")
-        return [(source, target)]
     as_nodes = mapped_columns(names, NODE_COLUMNS, flags)
     node_id = mapped_to("id", as_nodes, NODE_COLUMNS)
     if node_id and as_nodes[node_id].file:

@@ -60,8 +60,8 @@ def read_matrix(file: TextFile, header: Header, flags: FileFlags) -> LinkTable:
         for pair, (line, text) in cells.items()
         if text or one_way
     ]
-    senders = "column" if transposed else "row"
-    way = f"a one-way link from its {senders}" if one_way else "a two-way link"
+    side = "column" if transposed else "row"
+    way = f"a one-way link from its {side}" if one_way else "a two-way link"
     notes.warning(
         "a matrix of %s%s; each cell is %s%s",
         _described(measure),
@@ -78,6 +78,10 @@ def read_matrix(file: TextFile, header: Header, flags: FileFlags) -> LinkTable:
     table.is_matrix = table.by_direction = True
     table.currencies = currencies | ({currency_in(corner)} - {""})
     _note_zeros(table, measure.quantity)
+    senders, receivers = (dict.fromkeys(pair[end] for pair in cells) for end in (0, 1))
+    lonely = [name for name in table.names if name not in senders or name not in receivers]
+    if 0 < len(lonely) < len(table.names):
+        notes.warning("these have a row or a column, but not both: %s", listed(lonely))
     ways = {(link.source, link.target) for link in table.links if link.source != link.target}
     if one_way and decreed is None and not any(pair[::-1] in ways for pair in ways):
         notes.warning("no link has a way back; if the matrix is symmetric, add --direction two-way")

@@ -127,3 +127,10 @@ def test_a_table_of_places_becomes_rules_for_their_nodes(tmp_path):
         for a, b in ("ab", "ac", "ae", "ea", "de")
     }
     assert costs == {"ab": 0, "ac": 2, "ae": 5, "ea": 6, "de": 4}
+
+
+@pytest.mark.parametrize("places", ["a,b", "z1,z2"])
+def test_a_table_with_no_prices_that_overrules_priced_rules_is_said(tmp_path, caplog, places):
+    sheet = "link_rules: [{source_selector: {}, target_selector: {}, cost: 2}]"
+    imported(tmp_path, "id,zone\na,z1\nb,z2", f"from,to,latency_ms\n{places},5", sheet)
+    assert "with no price get the default" in caplog.text

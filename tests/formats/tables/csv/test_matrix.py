@@ -68,6 +68,11 @@ def test_with_the_flag_the_receivers_need_not_be_the_senders(tmp_path):
     assert ways(imported(tmp_path, text, matrix=["cost"])) == {"h s1": 1, "h s2": 2}
 
 
+def test_a_name_on_one_side_only_is_said(tmp_path, caplog):
+    imported(tmp_path, ",a,b,east\na,,1,2\nb,3,,4\neest,5,6,", matrix=["cost"])
+    assert "a row or a column, but not both: 'east', 'eest'" in caplog.text
+
+
 def test_places_that_the_fleet_lacks_are_left_out(tmp_path, caplog):
     text = ",north,south,eest\nnorth,,1,2\nsouth,3,,4\neest,5,6,"
     request = imported(tmp_path, "id,rack\nnorth,1\nsouth,2\neast,3", text, matrix=["cost"])
@@ -86,6 +91,7 @@ def test_places_that_the_fleet_lacks_are_left_out(tmp_path, caplog):
         (",a,b\na,,-1\nb,2,", ["cost"], "of 0 or more"),
         (",a,b\na,,1\nb,2,\na,,3", ["cost"], "line 4: 'a' repeats line 2"),
         (",a,b,a\na,,1,\nb,2,,2", ["cost"], "the column 'a' is given twice"),
+        ("p,q,r\n0,1.5,2\n1.5,0,3\n2,3,0", ["cost"], "names in its first column"),
         ("0,5,6\n5,0,7\n6,7,0", ["cost"], "needs the nodes' names"),
         ("source,target,cost\na,b,1", ["cost"], "no file is a matrix"),
     ],

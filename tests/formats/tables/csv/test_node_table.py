@@ -45,8 +45,9 @@ def test_otherwise_it_is_one_that_is_unique(tmp_path, files, expected):
 
 
 def test_flags_name_the_id_and_a_label(tmp_path):
-    columns = ["id=hostname", f"labels.{ZONE}=AZ"]
-    request = imported(tmp_path, "site,hostname,AZ\nx,a,z1", column=columns)
+    columns = ["id=hostname", f"labels.{ZONE}=AZ", "destination=needs it"]
+    request = imported(tmp_path, "site,hostname,AZ,Needs it\nx,a,z1,yes", column=columns)
+    assert request.destinations == ["a"]
     assert request.topology.nodes == [Node(id="a", labels={"site": "x", ZONE: "z1"})]
 
 
