@@ -8,9 +8,7 @@ from edd_agent.formats.file_flags import FileFlags, Setting
 from edd_agent.formats.tables.cells import clean_numbers, looks_like_number
 from edd_agent.formats.tables.column_names import Column
 from edd_agent.formats.tables.csv.grid import Cell, read_cells
-from edd_agent.formats.tables.csv.layout import (
-    Header,
-)
+from edd_agent.formats.tables.csv.layout import Header
 from edd_agent.formats.tables.csv.link_ends import SOURCE_WORDS, TARGET_WORDS
 from edd_agent.formats.tables.directions import Pair, shown
 from edd_agent.formats.tables.links import LinkTable, read_links
@@ -70,7 +68,7 @@ def read_matrix(file: TextFile, header: Header, flags: FileFlags) -> LinkTable:
         ", since only a triangle is filled" * (mirrored and decreed is None),
     )
     if measure.quantity == LATENCY and not measure.round_trip:
-        notes.warning("if these are round trips, as published ones mostly are, add --matrix rtt")
+        notes.warning("published latencies are mostly round trips; --matrix FILE:rtt halves them")
     columns = {"source": Column("source"), "target": Column("target"), column.name: column}
     currencies = clean_numbers(records, columns, header.delimiter)
     table = read_links(records, columns, decreed=one_way)
@@ -78,14 +76,18 @@ def read_matrix(file: TextFile, header: Header, flags: FileFlags) -> LinkTable:
     table.is_matrix = table.by_direction = True
     table.currencies = currencies | ({currency_in(corner)} - {""})
     _note_zeros(table, measure.quantity)
-    senders, receivers = (dict.fromkeys(pair[end] for pair in cells) for end in (0, 1))
-    lonely = [name for name in table.names if name not in senders or name not in receivers]
-    if 0 < len(lonely) < len(table.names):
-        notes.warning("these have a row or a column, but not both: %s", listed(lonely))
+    _note_one_sided(table.names, cells)
     ways = {(link.source, link.target) for link in table.links if link.source != link.target}
     if one_way and decreed is None and not any(pair[::-1] in ways for pair in ways):
         notes.warning("no link has a way back; if the matrix is symmetric, add --direction two-way")
     return table
+
+
+def _note_one_sided(names: list[str], cells: dict[Pair, Cell]) -> None:
+    senders, receivers = ({pair[end] for pair in cells} for end in (0, 1))
+    lonely = [name for name in names if name not in senders or name not in receivers]
+    if 0 < len(lonely) < len(names):
+        notes.warning("these have a row or a column, but not both: %s", listed(lonely))
 
 
 def _is_triangle(cells: dict[Pair, Cell]) -> bool:
@@ -108,7 +110,7 @@ def _measure(
     titled = measure_named(title.partition("\n")[0]) or measure_mentioned(title)
     named = measure_mentioned(PurePath(file.name).name)
     if flag:
-        measure, evidence = matrix_kind(flag), ""
+        measure, evidence = _flagged(flag, titled or named), ""
     elif titled:
         measure, evidence = titled, ", by its heading"
     elif quantity := _quantity_of_units(cells):
@@ -128,9 +130,14 @@ def _measure(
     return measure, evidence
 
 
-def matrix_kind(flag: Setting) -> Measure:
+def _flagged(flag: Setting, own: Measure | None) -> Measure:
     if not (measure := measure_named(flag.take())):
         raise flag.refusal(f"expected {KINDS}")
+    if own and own.quantity != measure.quantity:
+        problem = f"the file's heading or name says {_NOUNS[own.quantity].split()[-1]}"
+        if not flag.file:  # It was probably meant for another matrix.
+            raise flag.refusal(f"{problem}; write --matrix FILE:KIND for each matrix")
+        notes.warning("%s, but --matrix overrules that", problem)
     return measure
 
 

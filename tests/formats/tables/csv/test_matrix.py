@@ -92,6 +92,7 @@ def test_places_that_the_fleet_lacks_are_left_out(tmp_path, caplog):
         (",a,b\na,,1\nb,2,\na,,3", ["cost"], "line 4: 'a' repeats line 2"),
         (",a,b,a\na,,1,\nb,2,,2", ["cost"], "the column 'a' is given twice"),
         ("p,q,r\n0,1.5,2\n1.5,0,3\n2,3,0", ["cost"], "names in its first column"),
+        ("Latency,a,b\na,,1\nb,2,", ["cost"], "says latencies; write --matrix FILE:KIND"),
         ("0,5,6\n5,0,7\n6,7,0", ["cost"], "needs the nodes' names"),
         ("source,target,cost\na,b,1", ["cost"], "no file is a matrix"),
     ],
