@@ -1,4 +1,4 @@
-"""Seeded requests of every kind that the planner should be good at."""
+"""Seeded requests of the common kinds. Those of `dense_graphs` have far more links."""
 
 import itertools
 import math
@@ -15,7 +15,7 @@ Pairs = Iterable[tuple[int, int]]
 def paper_request(nodes: int, density: float, ratio: float, hops: int, seed: int) -> PlanRequest:
     """The paper's setting: a connected random graph, with the cloud at 20 times a link's price."""
     rng = random.Random(seed)
-    request = _request(nodes, _connected_pairs(nodes, density, rng), ratio, rng)
+    request = plain_request(nodes, connected_pairs(nodes, density, rng), ratio, rng)
     request.limit.max_hops = hops
     return request
 
@@ -25,10 +25,10 @@ def metro_request(
 ) -> PlanRequest:
     """Sites scattered over a city, each linked to its four nearest."""
     rng = random.Random(seed)
-    request = _request(nodes, _nearest_pairs(nodes, rng), 0.6, rng)
+    request = plain_request(nodes, _nearest_pairs(nodes, rng), 0.6, rng)
     if priced:
         _draw_terms(request, rng, slowest_link_ms=4)
-    _set_limit(request, hops, ms)
+    set_limit(request, hops, ms)
     return request
 
 
@@ -40,7 +40,7 @@ def backbone_request(nodes: int, seed: int, *, ms: float, holders: int = 0) -> P
         for other in {rng.choice(ends) for _ in range(rng.choice([1, 2, 2]))}:
             pairs.add((other, node))
             ends += [other, node]
-    request = _request(nodes, sorted(pairs), 0.5, rng)
+    request = plain_request(nodes, sorted(pairs), 0.5, rng)
     _draw_terms(request, rng, slowest_link_ms=12)
     wanted = set(request.destinations)
     others = [node for node in request.topology.nodes if node.id not in wanted]
@@ -54,7 +54,7 @@ def backbone_request(nodes: int, seed: int, *, ms: float, holders: int = 0) -> P
 def steiner_request(nodes: int, density: float, ratio: float, seed: int) -> PlanRequest:
     """One holder, no cloud and no limit: a plain Steiner tree problem."""
     rng = random.Random(seed)
-    request = _request(nodes, _connected_pairs(nodes, density, rng), ratio, rng)
+    request = plain_request(nodes, connected_pairs(nodes, density, rng), ratio, rng)
     for node in request.topology.nodes:
         node.no_cloud_access = True
     for link in request.topology.links:
@@ -67,7 +67,7 @@ def mesh_request(nodes: int, seed: int, *, zones: int = 6, hops: int = 2) -> Pla
     """Every pair is linked: cheaply within a zone, dearly across zones."""
     rng = random.Random(seed)
     pairs = list(itertools.combinations(range(nodes), 2))
-    request = _request(nodes, pairs, 0.5, rng)
+    request = plain_request(nodes, pairs, 0.5, rng)
     _draw_terms(request, rng, slowest_link_ms=4)
     for link, (one, other) in zip(request.topology.links, pairs, strict=True):
         if one % zones != other % zones:
@@ -81,7 +81,7 @@ def sites_request(sites: int, seed: int, *, size: int = 5, hops: int = 1) -> Pla
     rng = random.Random(seed)
     inside = list(itertools.combinations(range(size), 2))
     pairs = [(site * size + a, site * size + b) for site in range(sites) for a, b in inside]
-    request = _request(sites * size, pairs, 0.8, rng)
+    request = plain_request(sites * size, pairs, 0.8, rng)
     _draw_terms(request, rng, slowest_link_ms=2)
     request.limit.max_hops = hops
     return request
@@ -91,13 +91,14 @@ def hub_request(nodes: int, seed: int, *, hops: int | None = None) -> PlanReques
     """A ring in which one node is also linked to every other."""
     rng = random.Random(seed)
     pairs = [(end, node) for node in range(2, nodes) for end in (0, node - 1)]
-    request = _request(nodes, pairs, 0.6, rng)
+    request = plain_request(nodes, pairs, 0.6, rng)
     _draw_terms(request, rng, slowest_link_ms=4)
-    _set_limit(request, hops, None)
+    set_limit(request, hops, None)
     return request
 
 
-def _request(nodes: int, pairs: Pairs, ratio: float, rng: random.Random) -> PlanRequest:
+def plain_request(nodes: int, pairs: Pairs, ratio: float, rng: random.Random) -> PlanRequest:
+    """The paper's prices and no limit. A share `ratio` of the nodes are destinations."""
     request = PlanRequest()
     for node in range(nodes):
         request.topology.nodes.add(id=f"n{node}")
@@ -108,7 +109,7 @@ def _request(nodes: int, pairs: Pairs, ratio: float, rng: random.Random) -> Plan
     return request
 
 
-def _set_limit(request: PlanRequest, hops: int | None, ms: float | None) -> None:
+def set_limit(request: PlanRequest, hops: int | None, ms: float | None) -> None:
     if hops is not None:
         request.limit.max_hops = hops
     if ms is not None:
@@ -124,7 +125,7 @@ def _draw_terms(request: PlanRequest, rng: random.Random, *, slowest_link_ms: fl
         link.latency_ms = round(rng.uniform(1.5, slowest_link_ms), 2)
 
 
-def _connected_pairs(nodes: int, density: float, rng: random.Random) -> Pairs:
+def connected_pairs(nodes: int, density: float, rng: random.Random) -> Pairs:
     """A random tree, plus random links up to `density` links per node."""
     order = rng.sample(range(nodes), nodes)
     pairs = {_ordered(order[index], order[rng.randrange(index)]) for index in range(1, nodes)}
