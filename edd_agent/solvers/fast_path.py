@@ -7,16 +7,26 @@ from edd_agent.solvers.graph.trees import arcs_of
 from edd_agent.solvers.incumbent import Incumbent
 from edd_agent.solvers.search.chance import make_dice
 from edd_agent.solvers.search.guidance import Guidance
-from edd_agent.solvers.search.improvement import improve
+from edd_agent.solvers.search.improvement import Improver
+from edd_agent.solvers.search.work import in_proportion
 
 _BOUND_SHARE = 0.4
-_SECOND_TRY_WORK = 30_000_000
+_GAP_WORTH_ALL_WORK = 0.08
+_GAP_WORTH_MORE = 0.03
+_GAP_THAT_SHOWS_A_STARVED_BOUND = 0.35
+_GAIN_WORTH_MORE = 0.003
+_MOST_EXTRA_WORK = 20_000_000
+# A small problem may take this much in all, if one transfer could explain its gap.
+_SECOND_TRY_WORK, _SECOND_TRY_WORK_PER_NODE = 24_000_000, 200_000
+_DEAR_TRANSFER = 0.05
+_TRIES = 3
 
 
 def fast_effort(problem: Problem) -> int:
     """The work allowed: linear in the problem's size, within limits."""
     nodes, arcs, wanted = len(problem.wanted), len(problem.tail), int(problem.wanted.sum())
-    linear = 4000 * nodes + 1200 * arcs + 35_000 * wanted
+    # In a dense graph, most arcs are too dear to be looked at twice.
+    linear = 4000 * nodes + 200 * arcs + 1000 * min(arcs, 120 * nodes) + 35_000 * wanted
     return min(max(linear, min(200_000 * nodes, 5_000_000)), 800_000_000)
 
 
@@ -34,16 +44,36 @@ class FastPath:
             yield work
 
     def improve(self) -> Iterator[int]:
-        work = max(self._work_left, int(_BOUND_SHARE * self._effort))
-        yield from improve(self._best, self._guidance, work, self._dice)
-        extra = _SECOND_TRY_WORK - 2 * self._effort
-        if extra > self._effort and self._one_transfer_may_matter():
-            guidance = Guidance(self._best)
-            yield from guidance.find(extra // 2)
-            yield from improve(self._best, guidance, extra // 2, self._dice)
+        """Work goes where the gap leaves room for a gain."""
+        best, effort = self._best, self._effort
+        improver = Improver(best, self._guidance, self._dice)
+        yield 0
+        work = max(self._work_left, int(_BOUND_SHARE * effort))
+        work = in_proportion(work, best.gap / _GAP_WORTH_ALL_WORK)
+        yield from improver.search(work - work // 5)
+        yield from self._polish_while_it_pays(improver, work // 5)
+        if best.gap > _GAP_THAT_SHOWS_A_STARVED_BOUND:
+            yield from self._guidance.find(min(effort, 2 * _MOST_EXTRA_WORK))
+        extra = min(_SECOND_TRY_WORK, _SECOND_TRY_WORK_PER_NODE * len(best.parents)) - effort
+        if extra > effort and self._one_transfer_may_matter():
+            guidance = Guidance(best)
+            yield from guidance.find(int(_BOUND_SHARE * extra))
+            improver = Improver(best, guidance, self._dice)
+        for _ in range(_TRIES):
+            if self._one_transfer_may_matter():
+                yield from improver.rebuild(max(extra, effort) // 4)
+
+    def _polish_while_it_pays(self, improver: Improver, work: int) -> Iterator[int]:
+        best, left = self._best, work + min(self._effort, _MOST_EXTRA_WORK)
+        while work > 0 and best.gap > _GAP_WORTH_MORE:
+            before = best.cost
+            yield from improver.polish(work)
+            left -= work
+            paid = best.cost < (1 - _GAIN_WORTH_MORE) * before
+            work = min(self._effort // 3, left) if paid else 0
 
     def _one_transfer_may_matter(self) -> bool:
-        """A small plan with one entry too many is far from optimal, and more work is cheap."""
+        """A plan of few entries is far from optimal if it has one too many, or a wrong one."""
         best = self._best
-        dearest = float(best.problem.cost[arcs_of(best.parents)].max())
-        return dearest > 0.06 * best.cost and best.lower_bound < 0.92 * best.cost
+        dearest = float(best.problem.cost[arcs_of(best.parents)].max(initial=0))
+        return dearest > _DEAR_TRANSFER * best.cost and best.gap > _GAP_WORTH_MORE

@@ -22,6 +22,10 @@ class Incumbent:
         self._take(parents)
         self.offer_bounds(self.by_component(cheapest_feeds(problem)))
 
+    @property
+    def gap(self) -> float:
+        return 1 - self.lower_bound / self.cost if self.cost else 0.0
+
     def by_component(self, per_node: Floats) -> Floats:
         return np.bincount(self.component, per_node, len(per_node)).astype(np.float64, copy=False)
 

@@ -20,6 +20,9 @@ from edd_agent.solvers.graph.locality import renumbered
 from edd_agent.solvers.graph.trees import parents_of
 from edd_agent.solvers.incumbent import Incumbent
 from edd_agent.solvers.kernel.loading import Exercise, OnProgress, load
+from edd_agent.solvers.search.chance import make_dice
+from edd_agent.solvers.search.guidance import Guidance
+from edd_agent.solvers.search.improvement import Improver
 
 
 def basic_kernels() -> None:
@@ -31,6 +34,8 @@ def basic_kernels() -> None:
     best.offer_plan(edd_a(problem))
     fast = FastPath(best, 50_000, seed=0)
     deque(itertools.chain(fast.bound(), fast.improve()), maxlen=0)
+    dear = Incumbent(problem, parents_of(problem, np.flatnonzero(problem.tail == ROOT)))
+    deque(Improver(dear, Guidance(dear), make_dice(0)).rebuild(20_000), maxlen=0)
 
 
 ALL_KERNELS = (basic_kernels, spreading_kernels, standby_kernels, editing_kernels)

@@ -11,9 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edd_agent.model.problem import NONE, Floats, Ints
+from edd_agent.model.problem import Floats, Ints
 from edd_agent.solvers.bounds.certificate import Certificate
-from edd_agent.solvers.bounds.offers import Offers
 from edd_agent.solvers.bounds.route_graphs import DESTINATION, SOURCE, Routes
 from edd_agent.solvers.graph.layers import Layered
 from edd_agent.solvers.kernel import kernel, step
@@ -44,7 +43,6 @@ class Settlement(NamedTuple):
 
     certificate: Certificate
     usage: Floats
-    offers: Offers
 
 
 class CostSharing:
@@ -78,23 +76,13 @@ class CostSharing:
     def settle(self, nodes: int) -> Settlement:
         routes, market = self._routes, self._market
         paid, usage = np.empty(len(routes.states)), np.zeros_like(market.price)
-        onward, needed = np.full(len(routes.claim), np.inf), np.zeros(len(routes.claim))
-        _settle(routes, market, paid, onward, needed, usage)
+        needed = np.zeros(len(routes.claim))
+        _settle(routes, market, paid, needed, usage)
         shares = np.zeros(nodes)
         shares[routes.destinations] = paid
         reduced = market.price - np.bincount(routes.arc, needed, len(usage))
         certificate = Certificate(self._graph, shares, np.maximum(reduced[:-1], 0.0))
-        claims = np.flatnonzero(onward < np.inf)
-        offered = np.bincount(routes.arc[claims], minlength=len(usage)) > 0
-        offers = Offers(
-            arc=np.append(self._graph.problem.origin, NONE)[offered],
-            price=market.price[offered],
-            entry=(np.cumsum(offered) - 1)[routes.arc[claims]],
-            cost=onward[claims],
-            client_start=np.searchsorted(claims, routes.start),
-            worth=paid,
-        )
-        return Settlement(certificate, usage[:-1], offers)
+        return Settlement(certificate, usage[:-1])
 
 
 @kernel
@@ -146,10 +134,8 @@ def _cheapest_route(routes: Routes, market: _Market, index: int) -> None:
 
 
 @kernel
-def _settle(
-    routes: Routes, market: _Market, paid: Floats, onward: Floats, needed: Floats, usage: Floats
-) -> None:
-    """Find each destination's due, the part of each claim that it rests on, and entries' offers."""
+def _settle(routes: Routes, market: _Market, paid: Floats, needed: Floats, usage: Floats) -> None:
+    """Find each destination's due, and the part of each claim that it rests on."""
     distance = market.distance
     for index in range(len(routes.states)):
         _cheapest_route(routes, market, index)
@@ -159,5 +145,3 @@ def _settle(
             rise = min(distance[routes.sender[leg]], paid[index]) - rest
             needed[claim] = max(needed[claim], rise)
             usage[routes.arc[leg]] = max(usage[routes.arc[leg]], market.taken[leg])
-            if routes.sender[leg] == SOURCE:
-                onward[claim] = min(onward[claim], rest)

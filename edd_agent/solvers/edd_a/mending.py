@@ -15,7 +15,13 @@ from edd_agent.model.problem import (
     group_starts,
 )
 from edd_agent.solvers.edd_a.steiner import steiner_tree
-from edd_agent.solvers.graph.paths import PathSearch, cheapest_path, make_path_search
+from edd_agent.solvers.graph.paths import (
+    PathSearch,
+    Senders,
+    cheapest_path,
+    make_path_search,
+    senders_as_given,
+)
 from edd_agent.solvers.graph.reach import Quickest, quickest_tree
 from edd_agent.solvers.graph.trees import arcs_of, arrivals_of, pruned
 from edd_agent.solvers.kernel import kernel, step
@@ -36,8 +42,7 @@ class _Walk(NamedTuple):
 
 def edd_a(problem: Problem) -> Ints:
     """Return a plan in O(m log n). Every wanted node must be reachable within the budget."""
-    prices = problem.cost.copy()
-    parents = steiner_tree(problem, prices)
+    parents = steiner_tree(problem, problem.cost.copy())
     arrival = arrivals_of(problem, parents)
     if (arrival[problem.wanted] <= problem.budget).all():
         return parents
@@ -52,13 +57,13 @@ def edd_a(problem: Problem) -> Ints:
     )
     quickest = quickest_tree(problem)
     search = make_path_search(quickest.time, arrival, problem.budget)
-    _mend_late_nodes(problem, prices, walk, search, quickest)
+    _mend_late_nodes(problem, senders_as_given(problem), walk, search, quickest)
     return pruned(problem, parents)
 
 
 @kernel
 def _mend_late_nodes(
-    problem: Problem, prices: Floats, walk: _Walk, search: PathSearch, quickest: Quickest
+    problem: Problem, senders: Senders, walk: _Walk, search: PathSearch, quickest: Quickest
 ) -> None:
     # A node's recorded arrival is never before its true one, and a node changes parent only to
     # arrive strictly earlier. So no cycle forms, and a node once in time stays in time.
@@ -68,7 +73,7 @@ def _mend_late_nodes(
         node = walk.stack[height]
         late = problem.wanted[node] and nodes[node]["arrival"] > problem.budget
         if late:
-            label = cheapest_path(problem, prices, search, node, np.inf, int(_SEARCH_EFFORT))
+            label = cheapest_path(senders, search, node, np.inf, 0.0, int(_SEARCH_EFFORT))
             if label == NONE:
                 _take_quickest_path(problem, walk, search, quickest, node)
             while label > 0:

@@ -9,11 +9,10 @@ import numpy as np
 
 from edd_agent.model.problem import NEVER, NONE, ROOT, Floats, Ints, Problem
 from edd_agent.solvers.graph.paths import PathSearch, make_path_search
-from edd_agent.solvers.graph.reach import earliest_arrivals
 from edd_agent.solvers.kernel import Records, kernel, record_type, step
 
 _LINKS = record_type(
-    ints="arc parent child before after old_arc old_arrival", flags="touched needed"
+    ints="arc parent child before after old_arc old_arrival offered_at", flags="touched needed"
 )
 
 
@@ -28,10 +27,17 @@ class Forest(NamedTuple):
     change: Floats
 
 
-def plant(problem: Problem, parents: Ints) -> tuple[Forest, PathSearch]:
+class Receivers(NamedTuple):
+    """The head and price of each of a problem's `out_arcs`, side by side in memory."""
+
+    node: Ints
+    cost: Floats
+
+
+def plant(problem: Problem, parents: Ints, earliest: Ints) -> tuple[Forest, PathSearch]:
     """Return these transfers as a forest, and a search for paths to it."""
     arrival = np.where(np.arange(len(parents)) == ROOT, 0, NEVER)
-    search = make_path_search(earliest_arrivals(problem), arrival, problem.budget)
+    search = make_path_search(earliest, arrival, problem.budget)
     nodes = search.nodes
     links = np.zeros(len(nodes), _LINKS)
     links["arc"] = links["parent"] = links["child"] = NONE
@@ -45,7 +51,7 @@ def plant(problem: Problem, parents: Ints) -> tuple[Forest, PathSearch]:
 
 @kernel
 def _join_from_root(problem: Problem, forest: Forest, parents: Ints) -> None:
-    _touch(forest, int(ROOT))
+    touch(forest, int(ROOT))
     done = 0
     while done < forest.touched_count[0]:
         node, done = forest.touched[done], done + 1
@@ -56,18 +62,18 @@ def _join_from_root(problem: Problem, forest: Forest, parents: Ints) -> None:
 
 
 @step
-def _touch(forest: Forest, node: int) -> None:
+def touch(forest: Forest, node: int) -> None:
     link = forest.links[node]
     if not link["touched"]:
         link["touched"], link["old_arc"] = True, link["arc"]
-        link["old_arrival"] = forest.nodes[node]["arrival"]
+        link["old_arrival"] = link["offered_at"] = forest.nodes[node]["arrival"]
         forest.touched[forest.touched_count[0]] = node
         forest.touched_count[0] += 1
 
 
 @step
 def _relink(forest: Forest, node: int, arc: int, parent: int, cost: float) -> None:
-    _touch(forest, node)
+    touch(forest, node)
     links, link = forest.links, forest.links[node]
     if link["arc"] != NONE:
         if link["before"] == NONE:
@@ -91,7 +97,7 @@ def _list_subtree(forest: Forest, top: int) -> int:
     """Put the subtree in `queue`, parents first, and return its size."""
     forest.queue[0], done, size = top, 0, 1
     while done < size:
-        _touch(forest, forest.queue[done])
+        touch(forest, forest.queue[done])
         child = forest.links[forest.queue[done]]["child"]
         while child != NONE:
             forest.queue[size], size = child, size + 1
@@ -103,13 +109,20 @@ def _list_subtree(forest: Forest, top: int) -> int:
 @step
 def join(problem: Problem, forest: Forest, arc: int) -> None:
     """Feed the arc's head by it, with all below, unless it already has the data as early."""
+    arrival = forest.nodes[problem.tail[arc]]["arrival"] + problem.delay[arc]
+    if arrival < forest.nodes[problem.head[arc]]["arrival"]:
+        _move(problem, forest, arc)
+
+
+@step
+def _move(problem: Problem, forest: Forest, arc: int) -> None:
     tail, head = problem.tail[arc], problem.head[arc]
     nodes, links = forest.nodes, forest.links
-    if nodes[tail]["arrival"] + problem.delay[arc] >= nodes[head]["arrival"]:
-        return
     if links[head]["arc"] != NONE:
-        _touch(forest, links[head]["parent"])
+        touch(forest, links[head]["parent"])
     _relink(forest, head, arc, tail, problem.cost[arc])
+    if nodes[tail]["arrival"] + problem.delay[arc] == nodes[head]["arrival"]:
+        return
     for index in range(_list_subtree(forest, head)):
         link = links[forest.queue[index]]
         arrival = nodes[link["parent"]]["arrival"] + problem.delay[link["arc"]]
@@ -117,11 +130,55 @@ def join(problem: Problem, forest: Forest, arc: int) -> None:
 
 
 @step
+def adopt(problem: Problem, forest: Forest, receivers: Receivers, sender: int) -> int:
+    """Take over each node that the sender feeds more cheaply, and in time. Return the work done."""
+    nodes, links = forest.nodes, forest.links
+    first, end = problem.out_start[sender], problem.out_start[sender + 1]
+    work: int = (end - first) // 2
+    for place in range(first, end):
+        head = receivers.node[place]
+        saving, link = nodes[head]["refund"] - receivers.cost[place], links[head]
+        if nodes[head]["arrival"] == NEVER or link["parent"] == sender:
+            continue
+        if link["before"] == link["after"] and not links[link["parent"]]["needed"]:
+            saving += nodes[link["parent"]]["refund"]  # An only child takes its relay along.
+        if saving < 0:
+            continue
+        arc = problem.out_arcs[place]
+        later = nodes[sender]["arrival"] + problem.delay[arc] - nodes[head]["arrival"]
+        if saving == 0 and later >= 0:
+            continue
+        if later >= 0:
+            size = _size_if_it_can_wait(forest, head, sender, problem.budget - later)
+            work += abs(size)
+            if size < 0:
+                continue
+        _move(problem, forest, arc)
+    return work
+
+
+@step
+def _size_if_it_can_wait(forest: Forest, top: int, sender: int, latest: int) -> int:
+    """Count the subtree. Stop and negate the count at the sender, or a node after `latest`."""
+    forest.queue[0], done, size = top, 0, 1
+    while done < size:
+        node = forest.queue[done]
+        if node == sender or forest.nodes[node]["arrival"] > latest:
+            return -size
+        child = forest.links[node]["child"]
+        while child != NONE:
+            forest.queue[size], size = child, size + 1
+            child = forest.links[child]["after"]
+        done += 1
+    return size
+
+
+@step
 def cut(forest: Forest, node: int) -> None:
     """Take away the node's feed. `loosen` must follow before any search."""
     link = forest.links[node]
     if link["arc"] != NONE:
-        _touch(forest, link["parent"])
+        touch(forest, link["parent"])
         _relink(forest, node, int(NONE), int(NONE), 0.0)
 
 
@@ -163,6 +220,8 @@ def finish(problem: Problem, forest: Forest, undo: bool) -> int:
                 fed = arc != NONE
                 parent, cost = (problem.tail[arc], problem.cost[arc]) if fed else (NONE, 0.0)
                 _relink(forest, node, arc, parent, cost)
+        if link["arc"] == NONE:
+            forest.nodes[node]["refund"] = 0.0
         link["touched"], forest.nodes[node]["due"] = False, problem.budget
     forest.touched_count[0], forest.change[0] = 0, 0.0
     return count

@@ -18,6 +18,7 @@ from edd_agent.model.problem import (
     frozen,
     group_starts,
     make_problem,
+    runs,
 )
 from edd_agent.solvers.graph.reach import delays_to_go, earliest_arrivals
 from edd_agent.solvers.graph.shrink import restricted
@@ -49,8 +50,7 @@ def layered(problem: Problem) -> Layered:
     """Return the layered graph, or the plain one where layers would not help or not fit."""
     most_arcs = min(_MOST_LAYERS * len(problem.tail), _MOST_ARCS)
     tick = int(np.gcd.reduce(problem.delay))
-    instant_links = ((problem.delay == 0) & (problem.tail != ROOT)).any()
-    if tick == 0 or instant_links or problem.budget // tick > most_arcs:
+    if tick == 0 or _instant_links_chain(problem) or problem.budget // tick > most_arcs:
         return _unlayered(problem)
     ticks, delay = problem.budget // tick, problem.delay // tick
     first = np.minimum(earliest_arrivals(problem) // tick, ticks + 1)
@@ -65,10 +65,10 @@ def layered(problem: Problem) -> Layered:
 
     nodes = len(problem.wanted)
     copies[ROOT] = 0
-    original, layer = _spread(copies, first)
+    original, layer = runs(first, copies)
     copy_at_zero = nodes + group_starts(original, nodes)[:-1] - first
     copy_at_zero[ROOT] = ROOT
-    arc, leaves = _spread(departures, departure)
+    arc, leaves = runs(departure, departures)
     ends = np.flatnonzero(problem.wanted[original])
     graph = make_problem(
         np.concatenate([copy_at_zero[problem.tail[arc]] + leaves, nodes + ends]),
@@ -83,6 +83,12 @@ def layered(problem: Problem) -> Layered:
     return Layered(frozen(graph._replace(origin=origin)), node)
 
 
+def _instant_links_chain(problem: Problem) -> bool:
+    """Then a layer could hold a cycle. The instant links out of a hub never do."""
+    instant = np.flatnonzero((problem.delay == 0) & (problem.tail != ROOT))
+    return len(instant) > 0 and bool(np.isin(problem.head[instant], problem.tail[instant]).any())
+
+
 def restricted_layers(graph: Layered, kept: Flags) -> Layered:
     """Keep only the marked arcs. `origin` still points into the problem that was layered."""
     part = restricted(graph.problem, np.flatnonzero(kept))
@@ -93,9 +99,3 @@ def discounted(prices: Floats, graph: Layered, usage: Floats) -> Floats:
     """Lower each original arc's price by its copies' use in a relaxation, never quite to 0."""
     used = np.bincount(graph.problem.origin + 1, usage, len(prices) + 1)[1:]
     return prices * (1.02 - np.minimum(used, 1))
-
-
-def _spread(counts: Ints, firsts: Ints) -> tuple[Ints, Ints]:
-    """List each index `counts[index]` times, beside numbers that run up from `firsts[index]`."""
-    index = np.repeat(np.arange(len(counts)), counts)
-    return index, np.arange(len(index)) - (np.cumsum(counts) - counts - firsts)[index]

@@ -4,19 +4,35 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edd_agent.model.problem import NONE, Floats, Ints, Problem
+from edd_agent.model.problem import NEVER, NONE, ROOT, Floats, Ints, Problem, group_order
 from edd_agent.solvers.graph.heap import Heap, clear, make_heap, pop, push
 from edd_agent.solvers.kernel import Records, record_type, step
 
-_LABEL = record_type(ints="arc onward due", floats="cost")
-_VISIT = record_type(ints="search due settled_due", floats="cost")
+_SENDER = record_type(ints="arc node delay", floats="price")
+_LABEL = record_type(ints="node arc onward due", floats="cost")
 _MOST_LABELS = 4096
 _TARGET = 0
+# A dear arc is still of use if it is refunded, so this many are looked at whatever they cost.
+_SENDERS_ALWAYS_SEEN = 7
 
 # What the search must know of each node. A path may start at a node whose `arrival` is early
 # enough. It may also pass through one, giving it a new parent: that saves its `refund`, and
-# must deliver by its `due` time.
-_NODE = record_type(ints="arrival due earliest", floats="refund")
+# must deliver by its `due` time. The rest is the search's own record of its visit.
+_NODE = record_type(
+    ints="arrival due earliest search seen_due settled_due", floats="refund seen_cost"
+)
+
+
+class Senders(NamedTuple):
+    """The arcs into `v` are `arcs[start[v]:start[v + 1]]`, and none costs less than `least[v]`.
+
+    After the first `unsorted` of them, they come cheapest first.
+    """
+
+    start: Ints
+    arcs: Records
+    least: Floats
+    unsorted: int
 
 
 class PathSearch(NamedTuple):
@@ -27,73 +43,98 @@ class PathSearch(NamedTuple):
 
     nodes: Records
     labels: Records
-    visits: Records
     heap: Heap
     work: Ints
+
+
+def senders_as_given(problem: Problem) -> Senders:
+    arcs = _sender_records(problem, problem.cost, np.arange(len(problem.tail)))
+    return Senders(problem.in_start, arcs, np.zeros(len(problem.wanted)), NEVER)
+
+
+def senders_by_price(problem: Problem, prices: Floats) -> Senders:
+    """The root's arcs come first all the same, so a search that is cut short still sees them."""
+    order = np.arange(len(prices))
+    if np.diff(problem.in_start).max() > 2 * _SENDERS_ALWAYS_SEEN:
+        keys = np.where(problem.tail == ROOT, -1, prices.view(np.int64) >> 33)
+        order = group_order(keys)  # The leading bits of a price sort as it does, and sooner.
+        order, unsorted = order[group_order(problem.head[order])], _SENDERS_ALWAYS_SEEN
+    else:
+        unsorted = NEVER
+    least = np.minimum.reduceat(np.append(prices, np.inf), problem.in_start[:-1])
+    return Senders(problem.in_start, _sender_records(problem, prices, order), least, unsorted)
+
+
+def _sender_records(problem: Problem, prices: Floats, order: Ints) -> Records:
+    arcs = np.empty(len(order), _SENDER)
+    arcs["arc"], arcs["node"] = order, problem.tail[order]
+    arcs["delay"], arcs["price"] = problem.delay[order], prices[order]
+    return arcs
 
 
 def make_path_search(earliest: Ints, arrival: Ints, budget: int) -> PathSearch:
     nodes = np.zeros(len(earliest), _NODE)
     nodes["arrival"], nodes["due"], nodes["earliest"] = arrival, budget, earliest
-    labels, visits = np.empty(_MOST_LABELS, _LABEL), np.zeros(len(earliest), _VISIT)
-    return PathSearch(nodes, labels, visits, make_heap(_MOST_LABELS), np.zeros(1, np.int64))
+    labels = np.empty(_MOST_LABELS, _LABEL)
+    return PathSearch(nodes, labels, make_heap(_MOST_LABELS), np.zeros(1, np.int64))
 
 
 @step
 def cheapest_path(
-    problem: Problem, prices: Floats, search: PathSearch, target: int, ceiling: float, effort: int
+    senders: Senders, search: PathSearch, target: int, ceiling: float, haste: float, effort: int
 ) -> int:
     """Return the first label of the cheapest path under `ceiling`, or NONE.
 
     It searches backwards from the target, keeping a label only if it is cheaper or leaves more
-    time than another at its node. After `effort` arcs it returns the best found so far.
+    time than another at its node. After `effort` arcs it returns the best found so far. Each
+    unit of time by which the target gets the data later than it could costs `haste`.
     """
-    nodes, labels, visits, heap, work = search
-    work[0] += 1
-    stamp, last_work = work[0], work[0] + effort
-    best, count = NONE, 1
-    labels[_TARGET]["arc"], labels[_TARGET]["due"], labels[_TARGET]["cost"] = (
-        NONE,
-        nodes[target]["due"],
-        0.0,
-    )
-    visit = visits[target]
-    visit["search"], visit["due"], visit["cost"] = stamp, problem.budget, 0.0
+    nodes, labels, heap, work = search
+    stamp, done, best, count = work[0] + 1, 0, NONE, 1
+    new, visit = labels[_TARGET], nodes[target]
+    new["node"], new["arc"], new["due"], new["cost"] = target, NONE, visit["due"], 0.0
+    visit["search"], visit["seen_due"], visit["seen_cost"] = stamp, NEVER, 0.0
     visit["settled_due"] = -1
     push(heap, int(_TARGET), 0.0)
-    while heap.size[0] and heap.keys[0] < ceiling and work[0] < last_work:
+    ceiling += haste * (visit["due"] - visit["earliest"])
+    while heap.size[0] and heap.keys[0] < ceiling and done < effort:
         label = pop(heap)
-        spent, due = labels[label]["cost"], labels[label]["due"]
-        node = problem.tail[labels[label]["arc"]] if label != _TARGET else target
-        if due <= visits[node]["settled_due"]:
+        node, spent, due = labels[label]["node"], labels[label]["cost"], labels[label]["due"]
+        if due <= nodes[node]["settled_due"] or spent + senders.least[node] >= ceiling:
             continue
-        visits[node]["settled_due"] = due
-        first = problem.in_start[node]
-        end = min(problem.in_start[node + 1], first + min(effort, _MOST_LABELS - count))
-        work[0] += end - first + 8
-        for arc in range(first, end):
-            sender, sender_due = nodes[problem.tail[arc]], due - problem.delay[arc]
+        nodes[node]["settled_due"] = due
+        first = senders.start[node]
+        end = min(senders.start[node + 1], first + min(effort, _MOST_LABELS - count))
+        done += 8
+        for place in range(first, end):
+            arc, done = senders.arcs[np.uint64(place)], done + 1
+            cost = spent + arc["price"]
+            if place - first > senders.unsorted and cost >= ceiling:
+                break
+            sender, sender_due = nodes[np.uint64(arc["node"])], due - arc["delay"]
             if sender["earliest"] > sender_due:
                 continue
+            lag = arc["delay"] + sender["earliest"] - nodes[node]["earliest"]
             if sender["arrival"] <= sender_due:
-                cost = spent + prices[arc]
+                cost += haste * (lag + sender["arrival"] - sender["earliest"])
                 if cost >= ceiling:
                     continue
                 best, ceiling = count, cost
             else:
-                cost = spent + max(prices[arc] - sender["refund"], 0.0)
+                cost = spent + max(arc["price"] - sender["refund"], 0.0) + haste * lag
                 sender_due = min(sender_due, sender["due"])
-                if cost >= ceiling:
+                if cost + senders.least[np.uint64(arc["node"])] >= ceiling:
                     continue
-                visit = visits[problem.tail[arc]]
-                if visit["search"] != stamp:
-                    visit["search"], visit["settled_due"] = stamp, -1
-                elif sender_due <= visit["due"] and cost >= visit["cost"]:
+                if sender["search"] != stamp:
+                    sender["search"], sender["settled_due"] = stamp, -1
+                elif sender_due <= sender["seen_due"] and cost >= sender["seen_cost"]:
                     continue
-                visit["due"], visit["cost"] = sender_due, cost
+                sender["seen_due"], sender["seen_cost"] = sender_due, cost
                 push(heap, count, cost)
             new = labels[count]
-            new["arc"], new["onward"], new["due"], new["cost"] = arc, label, sender_due, cost
+            new["node"], new["arc"], new["onward"] = arc["node"], arc["arc"], label
+            new["due"], new["cost"] = sender_due, cost
             count += 1
     clear(heap)
+    work[0] = stamp + done
     return best

@@ -1,127 +1,112 @@
-"""Which nodes should the cloud feed? Local search with weights (after Gao et al., 2015).
+"""Which nodes should the cloud feed? Under a limit, that is often most of a plan's cost."""
 
-Under a tight limit that question is facility location, and most of a plan's cost. The search
-holds a choice that is cheaper than the best known but leaves a few destinations out. It keeps
-swapping entries to take them in, and those that stay out weigh more each time.
-"""
+from collections.abc import Callable, Generator
+from typing import NamedTuple
 
 import numpy as np
 
-from edd_agent.model.problem import NONE, Ints
-from edd_agent.solvers.bounds.offers import Offers
-from edd_agent.solvers.kernel import kernel, step
-from edd_agent.solvers.search.chance import Dice, below, uniform
-from edd_agent.solvers.search.open_entries import Cover, close_entry, make_cover, open_entry
+from edd_agent.model.problem import Floats, Ints
+from edd_agent.solvers.incumbent import Incumbent
+from edd_agent.solvers.search.chance import Dice
+from edd_agent.solvers.search.entry_swaps import swap_entries
+from edd_agent.solvers.search.entry_weights import cover_clients
+from edd_agent.solvers.search.offers import Offers
+from edd_agent.solvers.search.open_entries import Cover, OfferLists, index_offers, make_cover
+from edd_agent.solvers.search.work import in_parts
 
 _WORK_PER_STEP = 2
-_TABU_TURNS = 3
-_ENTRIES_SAMPLED = 64
-# Entries are weighed in full only if they take in nearly as much as the best one does.
-_SHORTLIST = 0.7
+# Shares of the work: to see which search suits, and to look for a choice with an entry fewer.
+_FIRST_LOOK = 0.05
+_AMBITIOUS = 0.4
+# Where more of the clients than this have one entry to choose from, reach matters most.
+_FEW_WITH_NO_CHOICE = 0.02
+# These two are in mean prices of an open entry.
+_HEAT = 0.15
+_AMBITION = 0.6
 
 
-class CoverSearch:
-    """Starts from the given entries, and remembers the best complete choice."""
-
-    def __init__(self, offers: Offers, start: Ints, dice: Dice) -> None:
-        self._cover, self._start, self._dice = make_cover(offers), start, dice
-
-    def search(self, work: int) -> None:
-        _search(self._cover, self._start, self._dice, work // _WORK_PER_STEP)
-        self._start = self._start[:0]
-
-    def best_entries(self) -> Ints:
-        return np.flatnonzero(self._cover.entries["best"])
+class _Terms(NamedTuple):
+    by_client: OfferLists
+    by_entry: OfferLists
+    price: Floats
 
 
-@kernel
-def _search(cover: Cover, start: Ints, dice: Dice, steps: int) -> None:
-    tally = cover.tally[0]
-    for entry in start:
-        open_entry(cover, entry)
-    last_step = tally["steps"] + steps
-    while tally["steps"] < last_step:
-        tally["turn"] += 1
-        newest = int(NONE)
-        if tally["out"]:
-            newest = _best_to_open(cover, dice, cover.left_out[below(dice, tally["out"])])
-            open_entry(cover, newest)
-        while tally["out"] == 0 or tally["total"] >= tally["best"]:
-            if tally["out"] == 0 and tally["total"] < tally["best"]:
-                _remember(cover)
-            closing = _best_to_close(cover, dice, newest)
-            if closing == NONE:
-                break
-            close_entry(cover, closing)
-        for client in cover.left_out[: tally["out"]]:
-            cover.clients[client]["penalty"] += tally["bump"]
-        tally["steps"] += 50 + tally["out"]
+class EntrySearch:
+    """`surplus` is each arc's price above what its head costs in any plan.
 
+    The offers are `exact` if no two clients can share a link.
+    """
 
-@step
-def _remember(cover: Cover) -> None:
-    tally = cover.tally[0]
-    tally["best"] = tally["total"] * (1 - 1e-9)
-    for entry in cover.changed[: tally["changed"]]:
-        record = cover.entries[entry]
-        record["best"], record["changed"] = record["place"] != NONE, False
-    tally["changed"] = 0
+    def __init__(
+        self, best: Incumbent, offers: Offers, surplus: Floats, dice: Dice, *, exact: bool
+    ) -> None:
+        self._best, self._arcs, self._surplus, self._dice = best, offers.arc, surplus, dice
+        self._by_client, self._by_entry = index_offers(offers)
+        self._exact, self._surcharge = exact, np.zeros(len(offers.arc))
 
+    def choose(self, work: int, chance: np.random.Generator) -> Generator[int, None, Ints]:
+        """Return the arcs of the best entries found. Each call tries somewhat other estimates."""
+        terms = self._terms(chance)
+        free = np.flatnonzero(terms.price == 0)
+        entries = np.union1d(np.flatnonzero(self._best.uses()[self._arcs]), free)
+        paid = float(terms.price[entries].sum())
+        mean_price = paid / max(len(entries) - len(free), 1)
+        prohibitive = 4 * (terms.price.max() + terms.by_client.cost.max())
 
-@step
-def _best_to_open(cover: Cover, dice: Dice, client: int) -> int:
-    """Return the entry for this client that gains the most for its price."""
-    tally, by_client, entries = cover.tally[0], cover.by_client, cover.entries
-    choices = by_client.other[by_client.start[client] : by_client.start[client + 1]]
-    for entry in choices:
-        entries[entry]["gain"] = 0.0
-    for other in cover.left_out[: tally["out"]]:
-        alone = cover.clients[other]["least"] + cover.clients[other]["penalty"]
-        for offer in range(by_client.start[other], by_client.start[other + 1]):
-            entries[by_client.other[offer]]["gain"] += max(alone - by_client.cost[offer], 0.0)
-        tally["steps"] += 8 + by_client.start[other + 1] - by_client.start[other]
-    rested_by, top = tally["turn"] - _TABU_TURNS * (1 + uniform(dice)), 0.0
-    for entry in choices:
-        record = entries[entry]
-        record["gain"] *= (record["flipped"] < rested_by) / (record["price"] + 1e-100)
-        top = max(top, record["gain"])
-    best, best_score = choices[0], -1.0
-    for entry in choices:
-        if entries[entry]["gain"] >= _SHORTLIST * top:
-            score = _gain(cover, entry) / (entries[entry]["price"] + 1e-100)
-            if score > best_score:
-                best, best_score = entry, score
-    return int(best)
-
-
-@step
-def _gain(cover: Cover, entry: int) -> float:
-    by_entry, gain = cover.by_entry, 0.0
-    for offer in range(by_entry.start[entry], by_entry.start[entry + 1]):
-        client = cover.clients[by_entry.other[offer]]
-        now = client["cost"] if client["entry"] != NONE else client["least"] + client["penalty"]
-        gain += max(now - by_entry.cost[offer], 0.0)
-    cover.tally[0]["steps"] += 8 + by_entry.start[entry + 1] - by_entry.start[entry]
-    return gain
-
-
-@step
-def _best_to_close(cover: Cover, dice: Dice, newest: int) -> int:
-    """Among many open entries, weigh only a sample and those that share the newest's clients."""
-    tally, by_entry = cover.tally[0], cover.by_entry
-    sampled, first, end = min(tally["open"], _ENTRIES_SAMPLED), 0, 0
-    if sampled < tally["open"] and newest != NONE:
-        first, end = by_entry.start[newest], by_entry.start[newest + 1]
-    offset = below(dice, tally["open"] - sampled + 1)
-    best, best_score = NONE, np.inf
-    for index in range(sampled + end - first):
-        if index < sampled:
-            entry = cover.opened[offset + index]
+        cover, look = make_cover(*terms, prohibitive), int(_FIRST_LOOK * work)
+        entries = yield from self._run(swap_entries, cover, entries, look, _HEAT * mean_price)
+        work -= look
+        if (cover.clients["choices"] <= 1).mean() <= _FEW_WITH_NO_CHOICE:
+            cover = make_cover(*terms, prohibitive)
+            entries = yield from self._run(swap_entries, cover, entries, work, _HEAT * mean_price)
         else:
-            client = cover.clients[by_entry.other[first + index - sampled]]
-            entry = client["next_entry"] if client["entry"] == newest else client["entry"]
-        record = cover.entries[entry]
-        if entry != NONE and entry != newest and record["loss"] < best_score * record["price"]:
-            best, best_score = entry, record["loss"] / record["price"]
-    tally["steps"] += sampled + end - first
-    return best
+            # Small savings on paths would keep the search from ever trying an entry fewer.
+            for share, ambition in (_AMBITIOUS, _AMBITION * mean_price), (1 - _AMBITIOUS, 0.0):
+                cover, part = make_cover(*terms, 2 * paid / len(cover.clients)), int(share * work)
+                entries = yield from self._run(cover_clients, cover, entries, part, ambition)
+        self._discourage_one(np.setdiff1d(entries, free, assume_unique=True), chance)
+        return self._arcs[np.union1d(entries, free)]
+
+    def _run(
+        self,
+        search: Callable[[Cover, Ints, Dice, int, float], None],
+        cover: Cover,
+        entries: Ints,
+        work: int,
+        setting: float,
+    ) -> Generator[int, None, Ints]:
+        for index, part in enumerate(in_parts(work)):
+            start = entries[:0] if index else entries
+            search(cover, start, self._dice, part // _WORK_PER_STEP, setting)
+            yield part
+        return np.flatnonzero(cover.entries["best"]) if cover.entries["best"].any() else entries
+
+    def _terms(self, chance: np.random.Generator) -> _Terms:
+        scale = self._best.problem.wanted.sum() / (len(self._by_client.start) - 1)
+        if not self._exact:
+            doubt = 2 ** chance.uniform(-1.5, 1) if self._surcharge.any() else 1
+            scale *= doubt * self._weight_of_paths(scale)
+        return _Terms(
+            self._by_client._replace(cost=scale * self._by_client.cost),
+            self._by_entry._replace(cost=scale * self._by_entry.cost),
+            self._surplus[self._arcs] * (1 + self._surcharge),
+        )
+
+    def _weight_of_paths(self, clients_represented: float) -> float:
+        """Compare what the plan's links cost with what its clients' paths would, unshared."""
+        used, by_client = self._best.uses()[:-1], self._by_client
+        is_open = used[self._arcs]
+        paths = np.where(is_open[by_client.other], by_client.cost, np.inf)
+        paths = np.minimum.reduceat(paths, by_client.start[:-1])
+        unshared = clients_represented * paths[paths < np.inf].sum()
+        links = self._surplus[used].sum() - self._surplus[self._arcs[is_open]].sum()
+        if links <= 0 or unshared <= 0:
+            return 0.1
+        # The more that paths are shared, the less of their cost depends on the entries.
+        return float(min(0.7 * links / unshared, 1) ** 1.4)
+
+    def _discourage_one(self, chosen: Ints, chance: np.random.Generator) -> None:
+        """The estimates are rough, so the next best choices deserve their turns."""
+        self._surcharge *= 0.8
+        if len(chosen):
+            self._surcharge[chance.choice(chosen)] += 0.5

@@ -1,8 +1,4 @@
-"""Lower bounds, and what they say about where good plans lie.
-
-Work is counted in units of about a nanosecond of a current core, so results repeat exactly.
-The generators here yield the work that they have done since their last pause.
-"""
+"""Lower bounds, and what they say about where good plans lie."""
 
 from collections.abc import Iterator
 
@@ -12,21 +8,21 @@ from edd_agent.model.problem import ROOT, Floats, Ints, repriced, unlimited
 from edd_agent.solvers.bounds.certificate import Certificate, detours
 from edd_agent.solvers.bounds.cost_sharing import CostSharing
 from edd_agent.solvers.bounds.dual_ascent import DualAscent
-from edd_agent.solvers.bounds.offers import Offers
 from edd_agent.solvers.bounds.route_graphs import Routes, find_routes
 from edd_agent.solvers.edd_a.mending import edd_a
 from edd_agent.solvers.edd_a.steiner import steiner_tree
 from edd_agent.solvers.graph.layers import Layered, discounted, layered, restricted_layers
+from edd_agent.solvers.graph.reach import quickest_tree
 from edd_agent.solvers.graph.trees import arcs_of, parents_of, pruned
 from edd_agent.solvers.incumbent import Incumbent
 from edd_agent.solvers.search.construction import greedy_plan
-
-WORK_BETWEEN_PAUSES = 20_000_000
+from edd_agent.solvers.search.work import WORK_BETWEEN_PAUSES, in_proportion
 
 _MOST_LEGS = 4_000_000
 _CORE_ARCS_PER_NODE = 3
-# Without layers, routes are slow to build. Within this gap, only ample work goes on them.
-_GAP_WORTH_A_CORE = 0.12
+# In arcs per node. The core of a sparser graph lacks good entries, and is seldom worth its work.
+_DENSE = 6
+_GAP_WORTH_ALL_WORK = 0.15
 _AMPLE_WORK = 100_000_000
 
 
@@ -34,7 +30,7 @@ class Guidance:
     """What the bounds have learnt, once `find` has run.
 
     `prices` are low on promising arcs, and `certificate` is the best bound on the whole graph.
-    `offers` stays None where the limit is loose.
+    With no limit, `detour` is how far above that bound a plan must be to use each node.
     """
 
     def __init__(self, best: Incumbent) -> None:
@@ -44,7 +40,8 @@ class Guidance:
         shares = self._ascent.shares[: len(best.parents)]
         self.certificate = Certificate(self._graph, shares, self._ascent.reduced)
         self.prices: Floats = problem.cost
-        self.offers: Offers | None = None
+        self.detour: Floats | None = None
+        self.quickest = quickest_tree(problem)
 
     def find(self, work: int) -> Iterator[int]:
         """Raise the incumbent's bound, and offer it the plans that the bounds suggest."""
@@ -56,9 +53,11 @@ class Guidance:
         reduced = self._reduced_prices()
         self.prices = np.where(reduced > 0, problem.cost, 0.2 * problem.cost) + reduced
         if problem.budget:
-            best.offer_plan((yield from greedy_plan(problem, self.prices, self.certificate.shares)))
+            yield from self._offer_greedy_plan(self.certificate.shares)
             yield from self._share_costs(work)
         else:
+            detour = detours(self.certificate, best.cost)
+            self.detour = np.minimum.reduceat(np.append(detour, np.inf), problem.in_start[:-1])
             best.offer_plan(self._steiner_plan())
         yield 60 * len(problem.tail)
 
@@ -87,14 +86,19 @@ class Guidance:
 
     def _share_costs(self, work: int) -> Iterator[int]:
         graph = self._graph
+        ample, dense = work > _AMPLE_WORK, len(graph.problem.tail) > _DENSE * len(graph.node)
+        if not ample and not graph.has_layers:  # Timed routes are slow to build.
+            work = in_proportion(work, self._best.gap / _GAP_WORTH_ALL_WORK)
         link_delays = graph.problem.delay[graph.problem.tail != ROOT]
-        grain = max(int(np.median(link_delays)) // 2, 1) if len(link_delays) else 1
-        legs = min(work // (70 if graph.has_layers else 200), _MOST_LEGS)
-        if routes := find_routes(graph, legs, grain):
+        typical_delay = int(np.median(link_delays)) if len(link_delays) else 1
+        grain = max(typical_delay // 2 if ample else typical_delay, 1)
+        legs = min(work // (70 if graph.has_layers else 120), _MOST_LEGS)
+        # A dense graph has a good core, so the whole is only worth many rounds.
+        if routes := find_routes(graph, min(legs, work // 200) if dense else legs, grain):
             yield from self._trade(graph, routes, np.inf, work)
             return
         self._best.offer_plan(self._steiner_plan())
-        for core, ceiling in self._cores(work):
+        for core, ceiling in self._cores() if dense or ample else ():
             yield 60 * len(graph.problem.tail)
             if routes := find_routes(core, legs, grain):
                 yield from self._trade(core, routes, ceiling, work)
@@ -109,24 +113,27 @@ class Guidance:
         rounds = min(max(work // round_work, 16), 3000)
         for done in sharing.trade(rounds, at_once=1 + 3 * WORK_BETWEEN_PAUSES // round_work):
             yield done * round_work
-        shared, usage, self.offers = sharing.settle(len(problem.wanted))
+        shared, usage = sharing.settle(len(problem.wanted))
         best.offer_bounds(np.minimum(best.by_component(shared.shares), ceiling))
         if core is self._graph and shared.shares.sum() > self.certificate.shares.sum():
             self.certificate = shared
-        self.prices = discounted(problem.cost, core, usage) + 0.3 * self._reduced_prices()
         yield 15 * round_work
-        best.offer_plan((yield from greedy_plan(problem, self.prices, shared.shares)))
+        if shared.shares.sum() < 0.95 * self.certificate.shares.sum():
+            return  # Too few rounds to learn from.
+        self.prices = discounted(problem.cost, core, usage) + 0.3 * self._reduced_prices()
+        yield from self._offer_greedy_plan(shared.shares)
 
-    def _cores(self, work: int) -> Iterator[tuple[Layered, Floats]]:
+    def _offer_greedy_plan(self, priority: Floats) -> Iterator[int]:
+        growing = greedy_plan(self._best.problem, self.prices, priority, None, self.quickest)
+        self._best.offer_plan((yield from growing))
+
+    def _cores(self) -> Iterator[tuple[Layered, Floats]]:
         """Yield ever fewer of the graph's arcs: those with the least detours.
 
         A plan that leaves a core costs at least the ceiling beside it, so a bound on the core
         holds for the whole graph up to that.
         """
         best, graph = self._best, self._graph
-        close = best.lower_bound > (1 - _GAP_WORTH_A_CORE) * best.cost
-        if close and not graph.has_layers and work < _AMPLE_WORK:
-            return
         detour = detours(self.certificate, best.cost)
         in_plan, size = best.uses()[graph.problem.origin], len(detour)
         for _ in range(4):

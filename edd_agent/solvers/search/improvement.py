@@ -1,91 +1,124 @@
-"""Make a plan cheaper: choose the cloud's entries afresh, then anneal."""
+"""Make a plan cheaper: choose the cloud's entries afresh or start anew, and anneal."""
 
 from collections.abc import Generator, Iterator
 
 import numpy as np
 
-from edd_agent.model.problem import NONE, ROOT, Flags, Floats, Ints, Problem
-from edd_agent.solvers.bounds.offers import Offers
-from edd_agent.solvers.graph.shrink import restricted
-from edd_agent.solvers.graph.trees import arcs_of, parents_of
-from edd_agent.solvers.incumbent import Incumbent
+from edd_agent.model.problem import ROOT, Ints
+from edd_agent.solvers.graph.trees import arcs_of, cost_of
+from edd_agent.solvers.incumbent import Incumbent, cheapest_feeds
 from edd_agent.solvers.search.annealing import Annealer
 from edd_agent.solvers.search.chance import Dice
-from edd_agent.solvers.search.construction import greedy_plan
-from edd_agent.solvers.search.entry_search import CoverSearch
-from edd_agent.solvers.search.guidance import WORK_BETWEEN_PAUSES, Guidance
+from edd_agent.solvers.search.entry_search import EntrySearch
+from edd_agent.solvers.search.growth import SHARE_OF_A_LINK, grown_at_random, grown_from, shareable
+from edd_agent.solvers.search.guidance import Guidance
+from edd_agent.solvers.search.offers import find_offers
+from edd_agent.solvers.search.work import in_parts
 
-_SENDERS_KEPT = 12
-_WORK_WORTH_TWO_RUNS = 3_000_000
+# Below this share of the avoidable cost, entries are best left to the annealer.
+_ENTRIES_MATTER = 0.35
+_OFFERS_SHARE, _MOST_OFFER_WORK = 0.3, 100_000_000
+# A sample with fewer clients than this says nothing of where entries should be.
+_CLIENTS_PER_ENTRY = 6
+_WORTH_A_SECOND_POLISH = 1.03
+# About what a run of the annealer needs to settle, and what it takes to start one.
+_WORK_PER_TRANSFER, _WORK_PER_RUN = 60_000, 500_000
+_MOST_RUNS = 8
+_WORK_WORTH_A_MERGE = 1_500_000
 
 
-def improve(best: Incumbent, guidance: Guidance, work: int, dice: Dice) -> Iterator[int]:
-    """Offer the incumbent better plans for this much work, pausing often."""
-    problem = best.problem
-    if guidance.offers is not None:
-        arcs = arcs_of(best.parents)
-        from_root = problem.cost[arcs[problem.tail[arcs] == ROOT]].sum() / best.cost
-        covering = int(work * np.interp(from_root, [0.2, 0.6], [0.3, 0.75]))
-        cover = CoverSearch(guidance.offers, _open_entries(best, guidance.offers), dice)
-        for part in _parts(covering, 1):
-            cover.search(part)
+class Improver:
+    """Offers the incumbent better plans, for as much work as each call is given."""
+
+    def __init__(self, best: Incumbent, guidance: Guidance, dice: Dice) -> None:
+        self._best, self._guidance, self._dice = best, guidance, dice
+        problem = best.problem
+        self._annealer = Annealer(problem, guidance.prices, guidance.quickest.time, dice)
+        self._surplus = problem.cost - cheapest_feeds(problem)[problem.head]
+        self._shareable = shareable(problem, guidance.quickest)
+        self._chance = np.random.default_rng(int(dice[0]))
+        self._entries: EntrySearch | None = None
+
+    def search(self, work: int) -> Iterator[int]:
+        """Rebuild or restart, whichever suits the plan."""
+        entries_matter = self._entries_share() > _ENTRIES_MATTER or not self._shareable.any()
+        return self.rebuild(work) if entries_matter else self._restart(work)
+
+    def polish(self, work: int) -> Iterator[int]:
+        """Anneal the best plan."""
+        yield from self._anneal(self._best.parents, work)
+
+    def rebuild(self, work: int) -> Iterator[int]:
+        """Choose entries, grow a new plan from them, and anneal it. With no limit, restart."""
+        best, problem = self._best, self._best.problem
+        if problem.budget and self._entries is None:
+            work -= yield from self._find_offers(min(int(_OFFERS_SHARE * work), _MOST_OFFER_WORK))
+            work = max(work, 0)
+        if self._entries is None:
+            yield from self._restart(work)
+            return
+        share = self._entries_share() if self._shareable.any() else 1
+        choosing = int(work * np.interp(share, [0.4, 0.9], [0.2, 0.7]))
+        entries = yield from self._entries.choose(choosing, self._chance)
+        grown = yield from grown_from(problem, self._guidance, entries)
+        work = (work - choosing) // 2
+        grown = yield from self._anneal(grown, work)
+        if best.cost < cost_of(problem, grown) < _WORTH_A_SECOND_POLISH * best.cost:
+            work //= 2
+            yield from self._anneal(grown, work)
+        yield from self.polish(work)
+
+    def _restart(self, work: int) -> Iterator[int]:
+        """Anneal as many fresh plans as there is ample work for, and then the best plan."""
+        best = self._best
+        ample = _WORK_PER_TRANSFER * len(arcs_of(best.parents)) + _WORK_PER_RUN
+        runs = min(max(work // ample, 1), _MOST_RUNS)
+        for _ in range(runs - 1):
+            grown = yield from grown_at_random(best.problem, self._guidance, self._chance)
+            yield from self._anneal(grown, work // (runs + 1))
+        yield from self.polish(work - (runs - 1) * (work // (runs + 1)))
+
+    def _entries_share(self) -> float:
+        """Of the cost that a plan can avoid, return the share that goes on entries."""
+        arcs = arcs_of(self._best.parents)
+        paid, from_root = self._surplus[arcs], self._best.problem.tail[arcs] == ROOT
+        return float(paid[from_root].sum() / paid.sum()) if paid.sum() > 0 else 0.0
+
+    def _find_offers(self, work: int) -> Generator[int, None, int]:
+        """If not all clients fit, those that the bound finds dearest stand for the rest."""
+        best, guidance, problem = self._best, self._guidance, self._best.problem
+        clients = np.flatnonzero(problem.wanted)
+        clients = clients[np.argsort(-guidance.certificate.shares[clients], kind="stable")]
+        promising = (np.minimum(guidance.prices, problem.cost) + problem.cost) / 2
+        part = SHARE_OF_A_LINK * promising / np.maximum(problem.cost, 1e-300)
+        prices = self._surplus * np.where(self._shareable, part, 1)
+        offers, done = find_offers(problem, prices, guidance.quickest.time, clients, work)
+        entries = int((problem.tail[arcs_of(best.parents)] == ROOT).sum())
+        if len(offers.start) > min(len(clients), _CLIENTS_PER_ENTRY * entries):
+            exact = not self._shareable.any()
+            self._entries = EntrySearch(best, offers, self._surplus, self._dice, exact=exact)
+        yield done
+        return done
+
+    def _anneal(self, start: Ints, work: int) -> Generator[int, None, Ints]:
+        annealer, parts = self._annealer, in_parts(work, 4 if work > _WORK_PER_RUN else 2)
+        annealer.begin(start, self._seeds(start))
+        for left, part in zip(range(len(parts) - 1, -1, -1), parts, strict=True):
+            annealer.anneal(part, warmth=left / (len(parts) - 1))
+            if part > _WORK_WORTH_A_MERGE or not left:
+                self._best.offer_plan(annealer.cheapest_plan())
             yield part
-        work -= covering
-        entries = guidance.offers.arc[cover.best_entries()]
-        rebuilt = yield from _plan_from_entries(problem, guidance, entries)
-        if work < _WORK_WORTH_TWO_RUNS:
-            best.offer_plan(rebuilt)
-        elif rebuilt is not None:  # It may be dearer until polished, and cheaper after.
-            polishing = int(0.6 * work)
-            work -= polishing
-            yield from _anneal(best, rebuilt, guidance.prices, polishing, dice)
-    yield from _anneal(best, best.parents, guidance.prices, work, dice)
+        return annealer.cheapest_plan()
 
-
-def _open_entries(best: Incumbent, offers: Offers) -> Ints:
-    return np.flatnonzero(best.uses()[offers.arc] | (offers.price == 0))
-
-
-def _plan_from_entries(
-    problem: Problem, guidance: Guidance, entries: Ints
-) -> Generator[int, None, Ints | None]:
-    """Paths should open no more entries, and pass through destinations, which are fed anyway."""
-    link_prices = (guidance.prices + problem.cost / 2) * np.where(problem.wanted, 0.2, 1)[
-        problem.head
-    ]
-    prices = np.where(problem.tail == ROOT, 3 * problem.cost, link_prices)
-    start = parents_of(problem, arcs_of(entries))
-    return greedy_plan(problem, prices, guidance.certificate.shares, start)
-
-
-def _anneal(best: Incumbent, start: Ints, prices: Floats, work: int, dice: Dice) -> Iterator[int]:
-    problem, arcs = best.problem, arcs_of(start)
-    kept = _promising_arcs(problem, prices)
-    kept[arcs] = True
-    core = problem if kept.all() else restricted(problem, np.flatnonzero(kept))
-    to_core, from_core = np.append(np.cumsum(kept) - 1, NONE), np.append(np.flatnonzero(kept), NONE)
-    seeds = np.flatnonzero(best.unproven[best.component] & (np.diff(core.in_start) > 0))
-    annealer = Annealer(core, to_core[start], prices[kept], seeds, dice)
-    paid = problem.cost[arcs]
-    hottest = 0.2 * float(np.median(paid[paid > 0])) if paid.any() else 0.0
-    parts = _parts(work, 2 if work < _WORK_WORTH_TWO_RUNS else 4)
-    for part, temperature in zip(parts, np.linspace(hottest, 0, len(parts)), strict=True):
-        annealer.anneal(part, temperature)
-        best.offer_plan(from_core[annealer.plan()])
-        yield part
-
-
-def _promising_arcs(problem: Problem, prices: Floats) -> Flags:
-    """In a dense graph, keep the root's arc and the few lowest-priced into each node."""
-    kept = np.ones(len(prices), np.bool_)
-    crowded = np.flatnonzero((np.diff(problem.in_start) > 1.5 * _SENDERS_KEPT)[problem.head])
-    heads = problem.head[crowded]
-    ranked = crowded[np.lexsort((prices[crowded], heads))]
-    kept[ranked] = crowded - problem.in_start[heads] < _SENDERS_KEPT
-    kept[problem.tail == ROOT] = True
-    return kept
-
-
-def _parts(work: int, fewest: int) -> list[int]:
-    count = max(fewest, work // (2 * WORK_BETWEEN_PAUSES))
-    return [work // count] * count
+    def _seeds(self, start: Ints) -> Ints:
+        """List the nodes to make moves at, more than once if dear or close to the bound's tree."""
+        best, detour = self._best, self._guidance.detour
+        has_senders = np.diff(best.problem.in_start) > 0
+        seeds = np.flatnonzero(best.unproven[best.component] & has_senders)
+        times, paid = np.ones(len(seeds)), np.append(self._surplus, 0.0)[start[seeds]]
+        if paid.sum() > 0:
+            times += len(seeds) / 4 * (paid / paid.sum())
+        if detour is not None:
+            near = np.argsort(detour[seeds], kind="stable")[: 3 * len(arcs_of(start))]
+            times[near] += 4 * (len(seeds) // max(len(near), 1) - 1)
+        return np.repeat(seeds, times.astype(np.int64))

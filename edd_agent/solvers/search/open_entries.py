@@ -1,8 +1,8 @@
 """A choice of entries, kept up to date as they open and close.
 
-An entry is an arc from the root, and a client is a destination. Each client knows its cheapest
-and next cheapest open entry. Where one is missing, the client's `least` offer plus its `penalty`
-stands in. An entry's `loss` is what closing it would add to its clients' costs.
+Each client knows how many open entries are its `choices`, and the cheapest and next cheapest.
+Where one is missing, the client's `least` offer plus its `penalty` stands in. An entry's `loss`
+is what closing it would add to its clients' costs.
 """
 
 from typing import NamedTuple
@@ -10,15 +10,18 @@ from typing import NamedTuple
 import numpy as np
 
 from edd_agent.model.problem import NONE, Floats, Ints, group_order, group_starts
-from edd_agent.solvers.bounds.offers import Offers
 from edd_agent.solvers.kernel import Records, record_type, step
+from edd_agent.solvers.search.offers import Offers
 
-_CLIENT = record_type(ints="entry next_entry place", floats="cost next_cost least penalty")
-_ENTRY = record_type(ints="flipped place", floats="price loss gain", flags="best changed")
+_PENALTY_GROWTH = 0.3
+_CLIENT = record_type(ints="entry next_entry place choices", floats="cost next_cost least penalty")
+_ENTRY = record_type(ints="flipped weighed place", floats="price loss gain", flags="best changed")
 _TALLY = record_type(ints="open out changed turn steps", floats="total best bump")
 
 
-class _Lists(NamedTuple):
+class OfferLists(NamedTuple):
+    """Offers grouped by client or by entry. `other` is the entry, or the client."""
+
     start: Ints
     other: Ints
     cost: Floats
@@ -30,29 +33,33 @@ class Cover(NamedTuple):
     clients: Records
     entries: Records
     tally: Records
-    by_client: _Lists
-    by_entry: _Lists
+    by_client: OfferLists
+    by_entry: OfferLists
     opened: Ints
     changed: Ints
     left_out: Ints
 
 
-def make_cover(offers: Offers) -> Cover:
+def index_offers(offers: Offers) -> tuple[OfferLists, OfferLists]:
+    """Return the offers by client, and by entry."""
+    order = group_order(offers.entry)
+    client = np.repeat(np.arange(len(offers.start) - 1), np.diff(offers.start))
+    starts = group_starts(offers.entry, len(offers.arc))
+    by_entry = OfferLists(starts, client[order], offers.cost[order])
+    return OfferLists(offers.start, offers.entry, offers.cost), by_entry
+
+
+def make_cover(by_client: OfferLists, by_entry: OfferLists, price: Floats, penalty: float) -> Cover:
     """Return the cover with no entry open."""
-    clients, entries = np.zeros(len(offers.worth), _CLIENT), np.zeros(len(offers.price), _ENTRY)
-    clients["least"] = np.minimum.reduceat(offers.cost, offers.client_start[:-1])
-    surplus = np.maximum(offers.worth - clients["least"], 0)
-    clients["penalty"], clients["place"] = 2 * surplus, np.arange(len(clients))
+    clients, entries = np.zeros(len(by_client.start) - 1, _CLIENT), np.zeros(len(price), _ENTRY)
+    clients["least"] = np.minimum.reduceat(by_client.cost, by_client.start[:-1])
+    clients["penalty"], clients["place"] = penalty, np.arange(len(clients))
     clients["entry"] = clients["next_entry"] = entries["place"] = NONE
     clients["cost"] = clients["next_cost"] = np.inf
-    entries["price"], entries["flipped"] = offers.price, -100
+    entries["price"], entries["flipped"] = price, -100
     tally = np.zeros(1, _TALLY)
     tally["total"], tally["best"], tally["out"] = clients["least"].sum(), np.inf, len(clients)
-    tally["bump"] = 0.2 * surplus.mean()
-    order = group_order(offers.entry)
-    client = np.repeat(np.arange(len(clients)), np.diff(offers.client_start))
-    by_entry = _Lists(group_starts(offers.entry, len(entries)), client[order], offers.cost[order])
-    by_client = _Lists(offers.client_start, offers.entry, offers.cost)
+    tally["bump"] = penalty * _PENALTY_GROWTH
     opened, changed = np.empty((2, len(entries)), np.int64)
     left_out = np.arange(len(clients))
     return Cover(clients, entries, tally, by_client, by_entry, opened, changed, left_out)
@@ -61,6 +68,8 @@ def make_cover(offers: Offers) -> Cover:
 @step
 def open_entry(cover: Cover, entry: int) -> None:
     tally, record, by_entry = cover.tally[0], cover.entries[entry], cover.by_entry
+    if record["place"] != NONE:
+        return
     cover.opened[tally["open"]], record["place"], record["loss"] = entry, tally["open"], 0.0
     tally["open"] += 1
     tally["total"] += record["price"]
@@ -68,6 +77,7 @@ def open_entry(cover: Cover, entry: int) -> None:
     for offer in range(by_entry.start[entry], by_entry.start[entry + 1]):
         client, cost = by_entry.other[offer], by_entry.cost[offer]
         now = cover.clients[client]
+        now["choices"] += 1
         if cost < now["cost"]:
             _assign(cover, client, (entry, cost), (now["entry"], now["cost"]))
         elif cost < now["next_cost"]:
@@ -86,17 +96,36 @@ def close_entry(cover: Cover, entry: int) -> None:
     record["place"] = NONE
     _note_flip(cover, entry)
     for client in by_entry.other[by_entry.start[entry] : by_entry.start[entry + 1]]:
-        if entry != cover.clients[client]["entry"] and entry != cover.clients[client]["next_entry"]:
+        now = cover.clients[client]
+        now["choices"] -= 1
+        if entry == now["entry"]:
+            first = now["next_entry"], now["next_cost"]
+        elif entry == now["next_entry"]:
+            first = now["entry"], now["cost"]
+        else:
             continue
-        first = second = (int(NONE), np.inf)
-        for offer in range(by_client.start[client], by_client.start[client + 1]):
-            other, cost = by_client.other[offer], by_client.cost[offer]
-            if cover.entries[other]["place"] != NONE and cost < second[1]:
-                second = (other, cost)
-                if cost < first[1]:
-                    first, second = second, first
+        second, unseen = (int(NONE), np.inf), now["choices"] - 1
+        offer = by_client.start[client]
+        while unseen > 0:
+            other = by_client.other[offer]
+            if cover.entries[other]["place"] != NONE and other != first[0]:
+                unseen -= 1
+                if by_client.cost[offer] < second[1]:
+                    second = (other, by_client.cost[offer])
+            offer += 1
         _assign(cover, client, first, second)
-        tally["steps"] += 8 + by_client.start[client + 1] - by_client.start[client]
+        tally["steps"] += 8 + offer - by_client.start[client]
+
+
+@step
+def remember(cover: Cover) -> None:
+    """Mark the open entries as the best choice."""
+    tally = cover.tally[0]
+    tally["best"] = tally["total"] * (1 - 1e-9)
+    for entry in cover.changed[: tally["changed"]]:
+        record = cover.entries[entry]
+        record["best"], record["changed"] = record["place"] != NONE, False
+    tally["changed"] = 0
 
 
 @step

@@ -2,6 +2,7 @@
 
 import itertools
 import time
+from collections import deque
 from collections.abc import Iterator
 from typing import cast
 
@@ -13,7 +14,9 @@ from edd_agent.solvers.fast_path import fast_effort
 from edd_agent.solvers.incumbent import Incumbent
 from edd_agent.solvers.search.chance import make_dice
 from edd_agent.solvers.search.guidance import Guidance
-from edd_agent.solvers.search.improvement import improve
+from edd_agent.solvers.search.improvement import Improver
+
+_MOST_BOUND_EFFORTS = 100
 
 
 class Refiner(TwoSides[Incumbent]):
@@ -28,14 +31,19 @@ class Refiner(TwoSides[Incumbent]):
 
     def _side_by_side(self) -> Iterator[None]:
         job, best = self._job, self._best
-        dice, effort = make_dice(job.settings.seed + 1), fast_effort(job.problem)
-        guidance = Guidance(best)
-        for _ in guidance.find(min(20 * effort, self._work_within(0.2))):
+        effort, guidance = fast_effort(job.problem), Guidance(best)
+        if job.cpus > 1:  # The search need not wait for the bound.
+            self._fork(_quick_search(best, effort, job.settings.seed))
+        for _ in guidance.find(min(_MOST_BOUND_EFFORTS * effort, self._work_within(0.25))):
+            self._hear(wait=0)
             yield
+        if self._exact:
+            self._exact.kill()
+        improver = Improver(best, guidance, make_dice(job.settings.seed + 1))
         turns = self._exact_turns(guidance)
-        for doubling in itertools.count(1):
-            work = min(effort << min(doubling, 9), self._work_within(0.5))
-            for _ in improve(best, guidance, max(work, effort // 2), dice):
+        for turn in itertools.count():
+            work = min(effort << min(2 + turn // 2, 9), self._work_within(0.4))
+            for _ in _one_turn(improver, max(work, effort // 2), turn):
                 if job.cpus > 1:
                     next(turns)
                     self._hear(wait=0)
@@ -55,3 +63,22 @@ class Refiner(TwoSides[Incumbent]):
             yield
             while self._exact and (self._exact.running or self._exact.failed):
                 yield
+
+
+def _one_turn(improver: Improver, work: int, turn: int) -> Iterator[int]:
+    """Even where entries are a small part of the cost, other ones may lead to a better plan."""
+    return improver.rebuild(work) if turn % 2 else improver.search(work)
+
+
+def _quick_search(best: Incumbent, effort: int, seed: int) -> Iterator[None]:
+    """Search under a rough bound's guidance, pausing at each gain, until killed."""
+    guidance, reported = Guidance(best), best.cost
+    deque(guidance.find(effort // 2), maxlen=0)
+    improver = Improver(best, guidance, make_dice(seed + 2))
+    for turn in itertools.count():
+        for _ in _one_turn(improver, 4 * effort, turn):
+            if best.cost < reported or best.optimal:
+                reported = best.cost
+                yield
+            if best.optimal:
+                return

@@ -1,0 +1,114 @@
+"""Facility location where reach is short: local search with weights (after Gao et al., 2015).
+
+The search holds a choice that is cheaper than the best known but leaves a few clients out. It
+keeps swapping entries to take them in, and those that stay out weigh more each time.
+"""
+
+import numpy as np
+
+from edd_agent.model.problem import NONE, Ints
+from edd_agent.solvers.kernel import kernel, step
+from edd_agent.solvers.search.chance import Dice, below, uniform
+from edd_agent.solvers.search.open_entries import Cover, close_entry, open_entry, remember
+
+_TABU_TURNS = 3
+_ENTRIES_SAMPLED = 64
+_CLIENTS_SAMPLED = 12
+# Entries are weighed in full only if they take in nearly as much of the sample as the best one.
+_SHORTLIST = 0.85
+_LONGEST_SHORTLIST = 6
+
+
+@kernel
+def cover_clients(cover: Cover, start: Ints, dice: Dice, steps: int, ambition: float) -> None:
+    """Open the entries in `start`, then search among choices that would save `ambition`."""
+    tally = cover.tally[0]
+    for entry in start:
+        open_entry(cover, entry)
+    last_step = tally["steps"] + steps
+    while tally["steps"] < last_step:
+        tally["turn"] += 1
+        newest = int(NONE)
+        if tally["out"]:
+            newest = _best_to_open(cover, dice, _hard_client(cover, dice))
+            open_entry(cover, newest)
+        while tally["out"] == 0 or tally["total"] >= tally["best"] - ambition:
+            if tally["out"] == 0 and tally["total"] < tally["best"]:
+                remember(cover)
+            closing = _best_to_close(cover, dice, newest)
+            if closing == NONE:
+                break
+            close_entry(cover, closing)
+        for client in cover.left_out[: tally["out"]]:
+            cover.clients[client]["penalty"] += tally["bump"]
+        tally["steps"] += 50 + tally["out"]
+
+
+@step
+def _hard_client(cover: Cover, dice: Dice) -> int:
+    out = cover.tally[0]["out"]
+    one, other = cover.left_out[below(dice, out)], cover.left_out[below(dice, out)]
+    return int(one if cover.clients[one]["penalty"] > cover.clients[other]["penalty"] else other)
+
+
+@step
+def _best_to_open(cover: Cover, dice: Dice, client: int) -> int:
+    """Return the entry for this client that gains the most for its price."""
+    tally, by_client, entries = cover.tally[0], cover.by_client, cover.entries
+    choices = by_client.other[by_client.start[client] : by_client.start[client + 1]]
+    for entry in choices:
+        entries[entry]["gain"] = 0.0
+    sampled = min(tally["out"], _CLIENTS_SAMPLED)
+    for index in range(sampled):
+        other = cover.left_out[index] if sampled == tally["out"] else _hard_client(cover, dice)
+        alone = cover.clients[other]["least"] + cover.clients[other]["penalty"]
+        for offer in range(by_client.start[other], by_client.start[other + 1]):
+            entries[by_client.other[offer]]["gain"] += max(alone - by_client.cost[offer], 0.0)
+        tally["steps"] += 8 + by_client.start[other + 1] - by_client.start[other]
+    rested_by, top = tally["turn"] - _TABU_TURNS * (1 + uniform(dice)), 0.0
+    for entry in choices:
+        record = entries[entry]
+        record["gain"] *= (record["flipped"] < rested_by) / (record["price"] + 1e-100)
+        top = max(top, record["gain"])
+    best, best_score, left, offset = choices[0], -1.0, _LONGEST_SHORTLIST, below(dice, len(choices))
+    for index in range(len(choices)):
+        entry = choices[index - offset]
+        if left and entries[entry]["gain"] >= _SHORTLIST * top:
+            left -= 1
+            score = _gain(cover, entry) / (entries[entry]["price"] + 1e-100)
+            if score > best_score:
+                best, best_score = entry, score
+    return int(best)
+
+
+@step
+def _gain(cover: Cover, entry: int) -> float:
+    by_entry, gain = cover.by_entry, 0.0
+    for offer in range(by_entry.start[entry], by_entry.start[entry + 1]):
+        client = cover.clients[by_entry.other[offer]]
+        now = client["cost"] if client["entry"] != NONE else client["least"] + client["penalty"]
+        gain += max(now - by_entry.cost[offer], 0.0)
+    cover.tally[0]["steps"] += 8 + by_entry.start[entry + 1] - by_entry.start[entry]
+    return gain
+
+
+@step
+def _best_to_close(cover: Cover, dice: Dice, newest: int) -> int:
+    """Among many open entries, weigh only a sample and those that share the newest's clients."""
+    tally, by_entry = cover.tally[0], cover.by_entry
+    sampled, first, end = min(tally["open"], _ENTRIES_SAMPLED), 0, 0
+    if sampled < tally["open"] and newest != NONE:
+        first, end = by_entry.start[newest], by_entry.start[newest + 1]
+    offset = below(dice, tally["open"] - sampled + 1)
+    best, best_score = NONE, np.inf
+    for index in range(sampled + end - first):
+        if index < sampled:
+            entry = cover.opened[offset + index]
+        else:
+            client = cover.clients[by_entry.other[first + index - sampled]]
+            entry = client["next_entry"] if client["entry"] == newest else client["entry"]
+        record = cover.entries[entry]
+        if entry != NONE and entry != newest and record["loss"] < best_score * record["price"]:
+            best, best_score = entry, record["loss"] / record["price"]
+    tally["steps"] += sampled + end - first
+    return best

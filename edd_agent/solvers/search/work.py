@@ -1,0 +1,16 @@
+"""Work is counted in units of about a nanosecond of a current core, so results repeat exactly.
+
+The searches are generators, which yield the work that they have done since their last pause.
+"""
+
+WORK_BETWEEN_PAUSES = 20_000_000
+
+
+def in_parts(work: int, fewest: int = 1) -> list[int]:
+    count = max(fewest, work // (2 * WORK_BETWEEN_PAUSES))
+    return [work // count] * count
+
+
+def in_proportion(work: int, need: float) -> int:
+    """Return all of the work where `need` is 1 or more, and never less than a quarter."""
+    return int(work * min(max(need, 0.25), 1))
