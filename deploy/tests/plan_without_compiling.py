@@ -1,4 +1,4 @@
-"""Runs inside the image: print the CPU's name and a plan's cost, but stop at any compilation."""
+"""Runs inside the image: print the CPU's name and each request's cost, but compile nothing."""
 
 import sys
 
@@ -6,9 +6,13 @@ import llvmlite.binding
 from numba.core import event
 
 
+def refuse():
+    sys.exit("a kernel is being compiled")
+
+
 class Refuse(event.Listener):
     def on_start(self, _):
-        sys.exit("a kernel is being compiled")
+        refuse()
 
     def on_end(self, _):
         pass
@@ -20,6 +24,6 @@ with event.install_listener("numba:compile", Refuse()):
     import edd_agent
     from edd_agent.solvers.warm_up import warm_up
 
-    warm_up()
-    response = edd_agent.plan(Parse(sys.stdin.read(), edd_agent.PlanRequest()))
-print(llvmlite.binding.get_host_cpu_name(), response.plan.total_cost)
+    warm_up(refuse)  # It would compile in other processes, which the listener cannot see.
+    responses = [edd_agent.plan(Parse(line, edd_agent.PlanRequest())) for line in sys.stdin]
+print(llvmlite.binding.get_host_cpu_name(), *(each.plan.total_cost for each in responses))

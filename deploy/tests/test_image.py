@@ -9,6 +9,7 @@ import psutil
 import pytest
 from google.protobuf.json_format import MessageToJson
 
+from benchmarks.fleet_requests import cluster_request, limited
 from benchmarks.graphs import paper_request
 from deploy.tests.image import Image
 from deploy.tests.pods import environment
@@ -19,7 +20,11 @@ from tests.instances import design_example
 from tests.service.requests import assert_valid
 
 SCRIPT = Path(__file__).with_name("plan_without_compiling.py").read_text()
-REQUEST = MessageToJson(paper_request(nodes=200, density=2, ratio=0.6, hops=2, seed=1))
+GRAPH = paper_request(nodes=200, density=2, ratio=0.6, hops=2, seed=1)
+FLEET = limited(cluster_request(200, seed=1), hops=3, cap=4)
+FLEET.options.standbys = 1
+FLEET.previous_plan.transfers.add(target="n0")
+REQUESTS = "\n".join(MessageToJson(request, indent=None) for request in (GRAPH, FLEET))
 
 
 @pytest.fixture(scope="module")
@@ -72,18 +77,18 @@ def test_nothing_compiles_here_or_on_another_cpu_model(image):
     shutil.copy(shutil.which("qemu-x86_64-static"), f"{image.root}/qemu")
     python = run(*image.command("which", "python")).strip()
     native, emulated = (
-        run(*image.command(*cpu, python, "-c", SCRIPT), input=REQUEST, timeout=900).split()
+        run(*image.command(*cpu, python, "-c", SCRIPT), input=REQUESTS, timeout=900).split()
         for cpu in ([], ["/qemu", "-cpu", "Nehalem"])  # It has no AVX.
     )
     print(f"\nBuilt on {native[0]}, run on {emulated[0]}")
     assert native[0] != emulated[0]
-    assert native[1] == emulated[1]
+    assert native[1:] == emulated[1:]
 
 
 def test_a_user_that_the_platform_assigns_can_read_the_kernels(image):
-    run(*image.command("python", "-c", SCRIPT, user="1000680000:0"), input=REQUEST)
+    run(*image.command("python", "-c", SCRIPT, user="1000680000:0"), input=REQUESTS)
 
 
 def test_the_script_notices_when_the_cache_does_not_fit(image):
     command = image.command("python", "-c", SCRIPT, NUMBA_CPU_FEATURES="+avx")
-    assert "a kernel is being compiled" in attempt(*command, input=REQUEST).stderr
+    assert "a kernel is being compiled" in attempt(*command, input=REQUESTS).stderr
