@@ -19,15 +19,25 @@ nft add table inet probe
 """
 
 
+def pytest_addoption(parser):
+    parser.addoption("--megabytes", type=int, default=10, help="the size of what is measured")
+    parser.addoption("--node-python", default="/usr/bin/python3", help="the nodes' interpreter")
+
+
+@pytest.fixture
+def size(pytestconfig):
+    return pytestconfig.getoption("megabytes") * 10**6
+
+
 @pytest.fixture(scope="session")
-def running_fleet():
+def running_fleet(pytestconfig):
     if (probe := attempt(*UNSHARE, "sh", "-ec", PROBE)).returncode:
         needs = "namespaces, veth, bridges, IPv6, tbf and nftables"
         why = probe.stderr.strip()
         pytest.exit(f"the rollout check did NOT run: it needs {needs} as root: {why}", CANNOT_RUN)
     folder = Path(tempfile.mkdtemp(prefix="edd-rollout-"))
     try:
-        with Fleet(folder) as fleet:
+        with Fleet(folder, pytestconfig.getoption("node_python")) as fleet:
             fleet.build()
             yield fleet
     finally:

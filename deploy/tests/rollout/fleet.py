@@ -7,7 +7,6 @@ origin → hub ┬ east ┬ east-1
 """
 
 import json
-import os
 import sys
 import time
 from contextlib import ExitStack, closing
@@ -38,9 +37,9 @@ COMMAND = (sys.executable, "-B", "-m", "edd_agent")
 
 
 class Fleet(ExitStack):
-    def __init__(self, folder):
+    def __init__(self, folder, node_python):
         super().__init__()
-        self.folder = folder
+        self.folder, self.node_python = folder, node_python
 
     def build(self):
         folder, key = self.folder, self.folder / "ssh-key"
@@ -127,7 +126,7 @@ class Rollout:
         run(*COMMAND, "export", self.request, self.plan, "--out", self.out, *flags, *content.flags)
         self.variables = {
             "ansible_ssh_common_args": f"-F {fleet.folder}/ssh_config",
-            "ansible_python_interpreter": os.environ.get("NODE_PYTHON", "/usr/bin/python3"),
+            "ansible_python_interpreter": fleet.node_python,
             "edd_containerd_socket": fleet.nodes["hub"].socket,
             "edd_snapshotter": "native",
             "edd_origin_username": USER,

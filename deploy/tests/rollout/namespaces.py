@@ -43,7 +43,10 @@ class Sandbox:
         }
         self._started = []
         self._unshare = subprocess.Popen(
-            [*UNSHARE, sys.executable, "-ISc", INIT], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+            [*UNSHARE, sys.executable, "-ISc", INIT],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            start_new_session=True,
         )
         assert self._unshare.stdout.readline(), "unshare failed"
         (self.init,) = psutil.Process(self._unshare.pid).children()

@@ -1,6 +1,5 @@
 """The bytes on each link are the plan's, and far fewer leave the origin than without one."""
 
-import os
 import time
 
 import pytest
@@ -19,8 +18,6 @@ from deploy.tests.rollout.fleet import (
 )
 from deploy.tests.rollout.namespaces import wait_for
 from edd_agent.export.names import plain_names
-
-SIZE = int(os.environ.get("ROLLOUT_MEGABYTES", "10")) * 10**6
 
 
 def assert_follows(sent, parents, size):
@@ -47,8 +44,8 @@ def show(title, sent, size, seconds):
     )
 
 
-def test_the_measured_bill_is_the_planned_cost(fleet, kind, tmp_path):
-    content = kind(fleet.registry, SIZE)
+def test_the_measured_bill_is_the_planned_cost(fleet, kind, size, tmp_path):
+    content = kind(fleet.registry, size)
     rollout = Rollout(fleet, tmp_path, content).start().finish()
     sent, cost = fleet.bytes_sent(), rollout.planned["totalCost"]
     show(f"{kind.__name__}, planned at {cost:.6f}", sent, content.size, rollout.seconds)
@@ -68,8 +65,8 @@ def test_the_measured_bill_is_the_planned_cost(fleet, kind, tmp_path):
     assert rollout.delivered() == (PARENTS, pytest.approx(cost))
 
 
-def test_direct_pulls_take_a_copy_each_from_the_origin(fleet, kind):
-    content = kind(fleet.registry, SIZE)
+def test_direct_pulls_take_a_copy_each_from_the_origin(fleet, kind, size):
+    content = kind(fleet.registry, size)
     commands = {node: content.direct_command(node) for node in fleet.nodes.values()}
     fleet.start_counting()
     began = time.monotonic()
@@ -83,7 +80,7 @@ def test_direct_pulls_take_a_copy_each_from_the_origin(fleet, kind):
 
 def test_containerd_follows_its_hosts_file(fleet, tmp_path, request):
     """A registry stands in for each parent's mirror. It lets in only those who send the header."""
-    image = Image(fleet.registry, SIZE // 2)
+    image = Image(fleet.registry, 3 * 10**6)
     mirror = (
         "--mirror-ca",
         fleet.registry.certificate,

@@ -3,6 +3,7 @@
 import http.client
 import os
 import re
+import shutil
 import signal
 import ssl
 import time
@@ -21,8 +22,10 @@ STALL_SECONDS = 6
 
 
 def assert_nothing_left(fleet, seconds=10):
-    for name, node in fleet.nodes.items():
-        wait_for(lambda node=node: not node.strangers(), f"processes on {name} to end", seconds)
+    with suppress(AssertionError):  # The next line says more.
+        wait_for(lambda: not any(node.strangers() for node in fleet.nodes.values()), "", seconds)
+    assert not [(name, each) for name, node in fleet.nodes.items() for each in node.strangers()]
+    for node in fleet.nodes.values():
         assert not [*(node.folder / "tmp").iterdir(), *node.folder.glob(".ansible/tmp/*")]
         assert not [*node.root.glob("run/*/.edd-agent*"), *node.root.glob("run/ran")]
         if any(process.name() == "containerd" for process in node.processes()):
@@ -170,6 +173,15 @@ def test_secrets_are_needed_and_kept_and_ctrl_c_leaves_nothing(fleet, kind, tmp_
     rollout.start().finish()
     assert not rollout.lacking()
     assert rollout.delivered()[0] == PARENTS
+
+
+def test_killing_ansible_ends_the_transfers_too(fleet, tmp_path):
+    rollout = Rollout(fleet, tmp_path, File(fleet.registry, SIZE)).start(crawling="hub")
+    rollout.process.kill()
+    rollout.finish(exit_code=None)
+    shutil.rmtree(fleet.controller.folder / ".ansible/tmp")  # Ansible had no time to.
+    assert_nothing_left(fleet)
+    assert rollout.lacking() == PARENTS.keys() - {"hub"}
 
 
 def is_exported(path):

@@ -1,7 +1,6 @@
 """Whole rollouts of a file on loopback, with the exported code and a loop in Ansible's place."""
 
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -39,7 +38,7 @@ def run_steps(folder, down=(), dry_run=False, **variables):
         if Path(order["dest"]).name in down:
             return {"fault": "unreachable", "problem": "unreachable"}
         done = subprocess.run(
-            [os.environ.get("NODE_PYTHON", sys.executable), "-Sc", MODULE],
+            [sys.executable, "-Sc", MODULE],
             input=json.dumps(order).encode(),
             stdout=subprocess.PIPE,
             cwd=folder / "out/collections/ansible_collections/edd_agent/rollout",
@@ -102,3 +101,7 @@ def test_a_holder_of_another_file_serves_nothing_and_is_not_written_to(play, tmp
 def test_a_node_that_had_it_already_is_named(play, tmp_path):
     (tmp_path / "a").write_bytes(DATA)
     assert "Had it already, so name them with --holders to price that: 'a'" in play().lines
+
+
+def test_a_bad_variable_is_named(play):
+    assert "Not served: 'a': edd_port must be a port number" in play(edd_port="http").lines

@@ -1,6 +1,11 @@
 """The playbook's one action. It hands secrets straight to the module, so no variable holds one."""
 
 import json
+import multiprocessing
+import os
+import threading
+import time
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, Dict
 
@@ -67,6 +72,7 @@ class ActionModule(ActionBase):  # type: ignore[misc]
     def _call(self, order: Record) -> Record:
         stall = order["stall_seconds"]
         self._notice_dead_hosts(stall)
+        _end_with_ansible(os.getpid())
         # The module bounds its own waits. This is for a node too sick to run it.
         quick = order["verb"] in ("resolve", "close") or order.get("stamp")
         quick = quick or (order["verb"] == "open" and order["content"]["kind"] == "image")
@@ -96,6 +102,20 @@ class ActionModule(ActionBase):  # type: ignore[misc]
             own = self._connection.get_option("ssh_extra_args") or ""
             ours = f"-o ServerAliveInterval={max(round(seconds / 3), 1)} -o ServerAliveCountMax=3"
             self._connection.set_option("ssh_extra_args", own if ours in own else f"{own} {ours}")
+
+
+@lru_cache(maxsize=None)
+def _end_with_ansible(worker: int) -> None:
+    """Have a worker that was orphaned exit, rather than go on with its node's transfers."""
+    parent = os.getppid()
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    if multiprocessing.current_process().name != "MainProcess":
+        threading.Thread(target=watch, daemon=True).start()
 
 
 def _last_line(said: object) -> str:

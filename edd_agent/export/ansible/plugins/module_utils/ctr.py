@@ -81,7 +81,8 @@ class Ctr:
                 with suppress(BrokenPipeError):  # Its exit code and message say why.
                     for chunk in archive:
                         with within(self._query_seconds, NodeError("containerd takes no data")):
-                            pipe.write(chunk)
+                            while chunk:
+                                chunk = chunk[pipe.write(chunk) :]
                     pipe.close()
                 with within(self._import_seconds, NodeError("containerd did not finish unpacking")):
                     process.wait()

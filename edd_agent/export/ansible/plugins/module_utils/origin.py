@@ -56,14 +56,17 @@ class WebServer(Source):
     def request(self, digest: str, manifest: bool, offset: int) -> HTTPResponse:
         return self._get(self._url, _starting_at(offset), self._credentials)
 
-    def _get(self, url: str, headers: _Headers, credentials: _Headers) -> HTTPResponse:
+    def _get(
+        self, url: str, headers: _Headers, credentials: _Headers, method: str = "GET"
+    ) -> HTTPResponse:
         home = _site(url)
         for _ in range(_MOST_REDIRECTS):
             if urlsplit(url).scheme not in ("https", home[0]):
                 raise SourceError("redirected to a URL without TLS")
             sent = {**headers, **(credentials if _site(url) == home else {})}
             escaped = quote(url, safe="!#$%&'()*+,/:;=?@[]~")
-            response: HTTPResponse = self._opener.open(http.Request(escaped, headers=sent))
+            request = http.Request(escaped, headers=sent, method=method)
+            response: HTTPResponse = self._opener.open(request)
             if response.status not in _REDIRECTS:
                 return response
             response.close()
@@ -79,6 +82,11 @@ class Registry(WebServer):
         self._repository = order["content"]["repository"]
 
     def resolve(self, tag: str) -> str:
+        # HEAD first, since registries count a GET as a pull.
+        with self.answering(), self.request(tag, True, 0, "HEAD") as response:
+            digest = response.getheader("Docker-Content-Digest", "")
+            if response.status == 200 and re.fullmatch("sha256:[0-9a-f]{64}", digest):
+                return digest
         with self.answering(), self.request(tag, True, 0) as response:
             if response.status != 200:
                 raise SourceError(f"answered {response.status}")
@@ -87,12 +95,14 @@ class Registry(WebServer):
                 raise SourceError("did not answer with a whole manifest")
         return f"sha256:{hashlib.sha256(manifest).hexdigest()}"
 
-    def request(self, digest: str, manifest: bool, offset: int) -> HTTPResponse:
+    def request(
+        self, digest: str, manifest: bool, offset: int, method: str = "GET"
+    ) -> HTTPResponse:
         kind = "manifests" if manifest else "blobs"
         url = f"{self._url.rstrip('/')}/v2/{self._repository}/{kind}/{digest}"
         headers = {"Accept": ", ".join(_MANIFEST_TYPES) if manifest else "*/*"}
         headers.update(_starting_at(offset))
-        response = self._get(url, headers, self._credentials)
+        response = self._get(url, headers, self._credentials, method)
         challenge = response.getheader("WWW-Authenticate", "")
         # The place that a blob is redirected to has no say in where the password goes.
         at_home = _site(response.url) == _site(url)
@@ -100,7 +110,7 @@ class Registry(WebServer):
             return response
         response.close()
         self._credentials["Authorization"] = f"Bearer {self._token(challenge)}"
-        return self._get(url, headers, self._credentials)
+        return self._get(url, headers, self._credentials, method)
 
     def _token(self, challenge: str) -> str:
         terms = dict(re.findall(r'(\w+)="([^"]*)"', challenge))

@@ -1,10 +1,11 @@
 """Bound every wait, and end with the Ansible run."""
 
+import os
 import select
 import signal
 import sys
 import threading
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Iterator
 
 
@@ -37,7 +38,9 @@ def exit_when_abandoned() -> None:
     def watch() -> None:
         output = select.poll()
         output.register(1, select.POLLERR | select.POLLHUP)
-        output.poll()
+        with suppress(OSError):
+            while not output.poll(1000):
+                os.write(1, b"\n")  # ssh learns that its reader has gone only by writing to it.
         signal.pthread_kill(main_thread, signal.SIGTERM)
 
     for number in endings:

@@ -30,7 +30,7 @@ def report(run: Run, in_this_run: List[str]) -> Report:
         for name, state in states.items()
         if state.get("ready") or (digest and state.get("digest") == digest and _holds(run, name))
     }
-    lacking = [name for name in run.nodes if name in set(in_this_run) - has_it]
+    lacking = [name for name in in_this_run if name not in has_it]
     wanted = [name for name in in_this_run if run.nodes[name]["destination"]]
     not_served = [name for name in lacking if run.nodes[name]["destination"]]
     served = len(wanted) - len(not_served)

@@ -3,12 +3,13 @@
 import json
 import time
 from collections import Counter
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, Callable, Dict, List
 
 from .credentials import new_credentials
 from .memory import Journal, Memory, Record
-from .settings import COMMON, ORIGIN, read_settings
+from .settings import COMMON, ORIGIN, SettingError, read_settings
 
 ORIGIN_NAME = ""  # As in a plan.
 _ORIGIN_REFUSALS = 3  # Then a tag is not asked for again.
@@ -16,6 +17,11 @@ _SECONDS_SHUNNED = 60  # A source that could not be opened is not tried for ever
 
 # Runs an order on the step's host. Any failure to do so is an answer with a `problem`.
 Caller = Callable[[Record], Record]
+
+
+@lru_cache(maxsize=1)  # A worker takes all of one node's steps.
+def _read_description(folder: Path) -> Record:
+    return dict(json.loads((folder / "rollout.json").read_text()))
 
 
 class Run:
@@ -29,7 +35,7 @@ class Run:
         lookup: Callable[[str, str], Any],
         dry_run: bool = False,
     ) -> None:
-        description = json.loads((folder / "rollout.json").read_text())
+        description = _read_description(folder)
         self.folder = folder
         self.content: Record = description["content"]
         self.nodes: Dict[str, Record] = description["nodes"]
@@ -44,7 +50,7 @@ class Run:
         """Ask the origin, once for all nodes, so that a tag that moves cannot split the fleet."""
         result: Record = {"skipped": True}
         if self.nodes[node]["cloud"] and not self._settled():
-            answer = self._ask(node, "resolve", **self._origin_settings(node))
+            answer = self._ask(node, "resolve")
             with self.memory.editing("tag") as tag:
                 if "digest" in answer:
                     tag.setdefault("digest", answer["digest"])
@@ -146,7 +152,7 @@ class Run:
     def _fetch(self, node: str, source: str, state: Record) -> Record:
         digest = self.digest()
         if source == ORIGIN_NAME:
-            answer = self._ask(node, "origin", digest=digest, **self._origin_settings(node))
+            answer = self._ask(node, "origin", digest=digest)
         elif "server" in state:
             server, credentials = state.pop("server"), self._credentials()
             answer = self._ask(
@@ -177,12 +183,13 @@ class Run:
         return {}
 
     def _ask(self, node: str, verb: str, **terms: Any) -> Record:
-        settings = read_settings(COMMON, lambda name: self._lookup(node, name))
+        wanted = {**COMMON, **ORIGIN} if verb in ("resolve", "origin") else COMMON
+        try:
+            settings = read_settings(wanted, lambda name: self._lookup(node, name))
+        except SettingError as error:
+            return {"fault": "node", "problem": str(error)}
         holder = not self.nodes[node]["sources"]
         return self._call(dict(settings, verb=verb, content=self.content, holder=holder, **terms))
-
-    def _origin_settings(self, node: str) -> Record:
-        return read_settings(ORIGIN, lambda name: self._lookup(node, name))
 
     def _verified_stamp(self, source: str) -> Any:
         state = self.state(source)
