@@ -20,7 +20,7 @@ nft add table inet probe
 
 
 def pytest_addoption(parser):
-    parser.addoption("--megabytes", type=int, default=10, help="the size of what is measured")
+    parser.addoption("--megabytes", type=int, default=20, help="the size of what is measured")
     parser.addoption("--node-python", default="/usr/bin/python3", help="the nodes' interpreter")
 
 

@@ -101,8 +101,7 @@ class Node(Host):
 
     def boot(self):
         """Start whichever of the two is not running."""
-        running = {process.name() for process in self.processes()}
-        if "containerd" not in running:
+        if not self.processes("containerd".__eq__):
             self.start("containerd", "containerd", "--config", self.folder / "containerd.toml")
         if not self.listens_on(22):
             environment = " ".join(f"{name}={value}" for name, value in self.environment.items())
@@ -140,14 +139,7 @@ class Node(Host):
 
     def strangers(self):
         """List the processes that are neither daemon."""
-        found = []
-        for process in self.processes():
-            try:
-                if process.name() not in ("sshd", "containerd"):
-                    found.append(process)
-            except psutil.NoSuchProcess:
-                continue
-        return found
+        return self.processes(lambda name: name not in ("sshd", "containerd"))
 
 
 def new_certificate(folder: Path, addresses):

@@ -87,13 +87,14 @@ class Sandbox:
         with ThreadPoolExecutor(1) as thread:
             return thread.submit(inside).result()
 
-    def processes(self):
+    def processes(self, called=lambda name: True):
         """List what runs here, apart from the first process."""
         own, found = Path(f"/proc/{self.init.pid}/ns/pid").readlink(), []
         for process in psutil.process_iter():
             with suppress(OSError, psutil.Error):
                 here = Path(f"/proc/{process.pid}/ns/pid").readlink() == own
-                if here and process != self.init and process.status() != psutil.STATUS_ZOMBIE:
+                alive = here and process.status() != psutil.STATUS_ZOMBIE
+                if alive and process != self.init and called(process.name()):
                     found.append(process)
         return found
 
@@ -123,6 +124,8 @@ class Host(Sandbox):
         self.run("ip", "link", "set", "eth0", "mtu", MTU, "gso_max_segs", 1, "up")
         self.run("ip", "address", "add", f"{self.ipv4}/24", "dev", "eth0")
         self.run("ip", "address", "add", f"{self.ipv6}/64", "dev", "eth0", "nodad")
+        # A busy CPU delays acknowledgements, which TCP would answer by sending a segment again.
+        self.run("sh", "-c", "echo 0 >/proc/sys/net/ipv4/tcp_early_retrans")
         bucket = ("rate", f"{mbps}mbit", "burst", "128kb", "limit", "32mb")
         self.run("tc", "qdisc", "add", "dev", "eth0", "root", "tbf", *bucket)
 

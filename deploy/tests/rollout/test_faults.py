@@ -28,7 +28,7 @@ def assert_nothing_left(fleet, seconds=10):
     for node in fleet.nodes.values():
         assert not [*(node.folder / "tmp").iterdir(), *node.folder.glob(".ansible/tmp/*")]
         assert not [*node.root.glob("run/*/.edd-agent*"), *node.root.glob("run/ran")]
-        if any(process.name() == "containerd" for process in node.processes()):
+        if node.processes("containerd".__eq__):
             assert not node.ctr("leases", "list", "--quiet")
             assert len(node.ctr("content", "active").splitlines()) == 1  # The heading.
     assert not [
@@ -91,8 +91,8 @@ def test_the_children_of_a_failing_relay_turn_to_their_standby(
 def test_an_unreachable_first_wave_is_reported_and_served_by_the_next_run(fleet, tmp_path):
     image = Image(fleet.registry, SIZE)
     rollout = Rollout(fleet, tmp_path, image)
-    (sshd,) = (each for each in fleet.nodes["hub"].processes() if each.name() == "sshd")
-    kill(sshd)
+    for sshd in fleet.nodes["hub"].processes("sshd".__eq__):
+        kill(sshd)
     rollout.start().finish(exit_code=2)
     assert rollout.lacking() == {"hub"}
     assert re.findall("(?m)^Not served: (.*?): unreachable", rollout.log) == ["'hub'"]
