@@ -7,6 +7,7 @@ followed, so an edit recompiles the kernels that it affects, and no others.
 import functools
 import hashlib
 import sys
+from collections import deque
 from collections.abc import Iterator
 from pathlib import Path
 from types import BuiltinFunctionType, CodeType, ModuleType
@@ -34,9 +35,11 @@ def file_name(kernel: Dispatcher, signature: Signature) -> str:
     return f"{machine}/{kernel.py_func.__name__.strip('_')}-{code}.nbc"
 
 
-def code_size(kernel: Dispatcher) -> int:
-    """Count the bytecode of a kernel and its steps. The time to compile it grows with that."""
-    return sum(len(part) for part in _parts(kernel) if isinstance(part, bytes))
+def code_sizes(kernel: Dispatcher) -> dict[Dispatcher, int]:
+    """Measure the bytecode of a kernel and of each step that it reaches."""
+    reached: dict[Dispatcher, int] = {}
+    deque(_describe(kernel, reached), maxlen=0)
+    return {each: len(each.py_func.__code__.co_code) for each in reached}
 
 
 def _digest(*parts: object) -> str:

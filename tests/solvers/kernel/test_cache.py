@@ -38,6 +38,8 @@ from edd_agent.solvers.kernel.loading import load
 
 progress = []
 load([small.exercise], lambda: progress.append("announced"), lambda *now: progress.append(now))
+# Children that finish together may report the same count, or out of order.
+progress[1:] = sorted(set(progress[1:]))
 here = sum(each.stats.cache_misses.total() for each in (small.first, small.second))
 print(json.dumps({"result": small.exercise(), "progress": progress, "compiled_here": here}))
 """
