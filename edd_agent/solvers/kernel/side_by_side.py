@@ -98,6 +98,8 @@ def _compile_in_children(jobs: list[Job], done: int) -> None:
         child.start()
     for child in children:
         child.join()
+    if any(child.exitcode for child in children):  # Such as for want of memory.
+        _quit()
 
 
 def _compile(kernel: Kernel, signature: Signature) -> None:

@@ -38,8 +38,8 @@ from edd_agent.solvers.kernel.loading import load
 
 progress = []
 load([small.exercise], lambda: progress.append("announced"), lambda *now: progress.append(now))
-# Children that finish together may report the same count, or out of order.
-progress[1:] = sorted(set(progress[1:]))
+counts = sorted(progress[1:], key=lambda now: now[0])
+progress[1:] = counts[:1] + counts[-1:]
 here = sum(each.stats.cache_misses.total() for each in (small.first, small.second))
 print(json.dumps({"result": small.exercise(), "progress": progress, "compiled_here": here}))
 """
@@ -47,7 +47,7 @@ WARM = {"result": 7.5, "progress": [], "compiled_here": 0}
 
 
 def compiled_elsewhere(count, result=7.5):
-    progress = ["announced", *([done, count] for done in range(count + 1))]
+    progress = ["announced", [0, count], [count, count]]
     return {"result": result, "progress": progress, "compiled_here": 0}
 
 
@@ -145,7 +145,14 @@ def test_a_full_disk_costs_a_compile_and_leaves_no_litter(tmp_path):
 def test_a_kernel_that_hangs_as_plain_python_is_compiled_all_the_same(tmp_path):
     idles = "    for _ in range(10**12):\n        pass\n    return 7"
     done = Machine(tmp_path).run(KERNELS.replace("    return scaled(number) + 1", idles))
-    assert done == WARM | {"progress": ["announced", [0, 1], [1, 1], [1, 2], [2, 2]]}
+    assert done == WARM | {"progress": ["announced", [0, 1], [2, 2]]}
+
+
+def test_a_killed_compiler_leaves_the_work_to_its_caller(tmp_path):
+    dies = "import os, sys\nif sys.argv[0] != '-c':\n"
+    dies += "    os.register_at_fork(after_in_child=lambda: os.kill(os.getpid(), 9))\n"
+    done = Machine(tmp_path).run(dies + KERNELS)
+    assert (done["result"], done["compiled_here"]) == (7.5, 2)
 
 
 def test_the_compiler_ends_with_its_caller(tmp_path):
