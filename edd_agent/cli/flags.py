@@ -8,6 +8,7 @@ from typing import TypeVar
 
 from edd_agent.formats.errors import InputError, suggestion
 from edd_agent.formats.request_file import load_plan, load_request
+from edd_agent.formats.tables.units import BANDWIDTH, unit_scale
 from edd_agent.formats.text.scalars import as_amount, as_bytes, as_integer, as_nanoseconds
 from edd_agent.formats.text.tree import as_text
 from edd_agent.model.errors import quoted
@@ -17,8 +18,7 @@ from edd_agent.v1.service_pb2 import Algorithm, PlanRequest
 _T = TypeVar("_T")
 _NO_LIMIT = "none"
 _MOST_STANDBYS = 3
-_RATE = re.compile(r"([\d.]+(?:e[+-]?\d+)?)\s*(?:([kKmMgGtT])([bB]ps|[bB]/s|bit(?:/s)?)?)?")
-_MBPS = {"k": 1e-3, "m": 1, "g": 1e3, "t": 1e6}
+_RATE = re.compile(r"([\d.]+(?:e[+-]?\d+)?)\s*(.*)")
 
 
 def flag_type(read: Callable[[str], _T]) -> Callable[[str], _T]:
@@ -59,8 +59,7 @@ def latency_limit(text: str) -> Limit:
 def megabits_per_second(text: str) -> float:
     """Read a rate such as 500Mbps, 1Gbit/s or 40MB/s. A bare number is in Mbps."""
     if rate := _RATE.fullmatch(text.strip()):
-        number, prefix, unit = rate.groups(default="")
-        mbps = as_amount(number) * _MBPS[prefix.lower() or "m"] * (8 if "B" in unit else 1)
+        mbps = as_amount(rate[1]) * (unit_scale(BANDWIDTH, rate[2] or "Mbps") or 0)
         if 0 < mbps < math.inf:
             return mbps
     raise InputError(f"expected a rate above 0, such as 500Mbps or 1Gbps, found {quoted(text)}")

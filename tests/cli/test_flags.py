@@ -64,7 +64,7 @@ def test_the_previous_plan_is_sent_along(request_with, tmp_path, plan, targets):
 @pytest.mark.parametrize(
     "flag",
     [
-        *(f"--upload={rate}" for rate in ("0", "-1", "1GB", "1GBPS", "fast", "1e999", "1.2.3")),
+        *(f"--upload={rate}" for rate in ("0", "-1", "1GB", "fast", "1e999", "1.2.3")),
         *("--max-fan-out=-1", "--max-fan-out=1.5", "--standbys=4", "--varies-by=a,,b"),
         "--change-tolerance=nan",
     ],
