@@ -195,12 +195,14 @@ def _interrupted(latest: PlanResponse, options: Options) -> PlanResponse:
     """Make a stream's last message final, as the agent would have."""
     final = PlanResponse()
     final.CopyFrom(latest)
+    replan = [final.stages.pop()] if final.stages[-1].name == "replan" else []
     last = final.stages[-1]
     more_to_come = refining_stage(final) is None and final.status != PLAN_STATUS_OPTIMAL
     if last.stop_reason and more_to_come and asks_for_refinement(options):
         name = "edd-ip" if options.algorithm == ALGORITHM_EDD_IP else "refine"
         last = final.stages.add(name=name, cost=last.cost, lower_bound=last.lower_bound)
     last.stop_reason = last.stop_reason or STOP_REASON_INTERRUPTED
+    final.stages.extend(replan)
     return final
 
 

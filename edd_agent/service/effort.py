@@ -12,8 +12,9 @@ from edd_agent.v1.service_pb2 import PlanRequest
 _SECONDS_PER_NODE = 1e-6
 _SECONDS_PER_LINK = 1.6e-6
 _SECONDS_PER_TRANSFER = 4e-6
-_SECONDS_PER_EXTRA = 1e-6
-_SAFETY_FACTOR = 4
+_SECONDS_PER_PREVIOUS_TRANSFER = 2e-6
+_SECONDS_PER_STANDBY = 1e-6
+_SAFETY_FACTOR = 5
 _BYTES_PER_SOURCE = 50
 _MAX_STANDBYS = 3
 
@@ -45,12 +46,12 @@ class Effort(NamedTuple):
 
     @property
     def least_seconds(self) -> float:
-        extras = self.previous_transfers + self.standbys * self.transfers
         return (
             _SECONDS_PER_NODE * self.nodes
             + _SECONDS_PER_LINK * self.links
             + _SECONDS_PER_TRANSFER * self.transfers
-            + _SECONDS_PER_EXTRA * extras
+            + _SECONDS_PER_PREVIOUS_TRANSFER * self.previous_transfers
+            + _SECONDS_PER_STANDBY * self.standbys * self.transfers
         )
 
     @property

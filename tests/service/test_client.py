@@ -10,6 +10,7 @@ from benchmarks.fleet_requests import cluster_request, limited
 from edd_agent.model.errors import EddError, NoPlanError
 from edd_agent.planning.planner import Planner
 from edd_agent.service.client import Client, ServiceError
+from edd_agent.v1.plan_pb2 import STOP_REASON_INTERRUPTED
 from edd_agent.v1.service_pb2 import SweepLimitsRequest
 from tests.instances import design_example
 from tests.service.requests import (
@@ -77,6 +78,15 @@ def test_stop_returns_the_best_plan_so_far(agent, client):
     assert stop_reason(response) == "INTERRUPTED"
     assert_valid(client, hard_request(), response)
     wait_until_idle(agent)
+
+
+def test_a_stopped_replan_ends_its_stages_as_the_agent_would(agent, client):
+    request = hard_request()
+    request.previous_plan.CopyFrom(client.plan(hard_request(0)).plan)
+    response = client.plan(request, stop=stop_once_refining(agent))
+    assert [stage.name for stage in response.stages[-2:]] == ["refine", "replan"]
+    assert response.stages[-2].stop_reason == STOP_REASON_INTERRUPTED
+    assert response.changed_transfers == 0
 
 
 def test_a_call_stopped_beforehand_still_gets_a_plan(client):
