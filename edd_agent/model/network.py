@@ -102,6 +102,10 @@ class Network:
         return self.can_receive & ~self.no_cloud_access
 
     @property
+    def has_caps(self) -> bool:
+        return bool((self.can_send & (self.max_fan_out < math.inf)).any())
+
+    @property
     def place_mbps(self) -> Floats:
         """What each node can send to each of the nodes that it feeds, or NaN."""
         return self.upload_mbps / np.maximum(self.max_fan_out, 1)

@@ -1,10 +1,10 @@
 """Load the kernels that a task needs, and tell a person who waits for them how far they are."""
 
-import math
 import sys
 import time
 
 from edd_agent.planning.request.task import Task
+from edd_agent.solvers.capped.exercise import skeleton_kernels
 from edd_agent.solvers.editing.exercise import editing_kernels
 from edd_agent.solvers.fleet.exercise import spreading_kernels, standby_kernels
 from edd_agent.solvers.kernel.loading import Exercise
@@ -24,8 +24,10 @@ def _needed_by(task: Task) -> list[Exercise]:
     groups: list[Exercise] = [basic_kernels, spreading_kernels]
     if task.standbys:
         groups.append(standby_kernels)
-    if task.previous is not None or (task.network.max_fan_out < math.inf).any():
+    if task.previous is not None or task.network.has_caps:
         groups.append(editing_kernels)
+    if task.network.has_caps and len(task.network.blocks.rule):
+        groups.append(skeleton_kernels)
     return groups
 
 

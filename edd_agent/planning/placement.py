@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edd_agent.model import errors
-from edd_agent.model.fleet import Fleet, Tree, has_caps
+from edd_agent.model.fleet import Tree
 from edd_agent.model.network import Limit
 from edd_agent.model.plan import Draft
 from edd_agent.model.problem import repriced
@@ -21,6 +21,7 @@ from edd_agent.solvers.capped.first_plan import first_plan, from_placed
 from edd_agent.solvers.capped.incumbent import CappedIncumbent
 from edd_agent.solvers.editing.mending import Editor
 from edd_agent.solvers.fleet.ancestry import left_over, without
+from edd_agent.solvers.fleet.uncapped import loses_nothing
 
 
 class Placement(NamedTuple):
@@ -43,15 +44,15 @@ def find_places(
 ) -> Placement:
     """Where places are short, those who had one in the `previous` plan come first."""
     began, fleet = time.monotonic(), graph.fleet(limit)
-    if not has_caps(fleet):
+    if loses_nothing(fleet):
         return Placement(graph, limit, PlainSearch(fleet, carried.arcs if carried else None), [])
     editor, start = Editor(fleet), graph.tree(carried.draft, limit) if carried else None
     best = first_plan(editor)
     if best.cost < np.inf:
-        return Placement(graph, limit, CappedSearch(best, began, start), [])
+        return Placement(graph, limit, CappedSearch(best, began, graph, limit, start), [])
     proven = False
     if start is None or left_over(fleet, start).any():
-        start, proven = _most_served(fleet, best.parents, settings, control, pool)
+        start, proven = _most_served(graph, limit, best.parents, settings, control, pool)
     left = left_over(fleet, start)
     if previous is not None and left.any():
         former = graph.tree(previous, limit)
@@ -63,24 +64,30 @@ def find_places(
     if names:
         graph = _without(graph, names)
         editor = Editor(graph.fleet(limit))
-    search = CappedSearch(from_placed(editor, graph.tree(draft, limit)), began)
+    search = CappedSearch(from_placed(editor, graph.tree(draft, limit)), began, graph, limit)
     return Placement(
         graph, limit, search, [errors.left_over(name, proven=proven) for name in names]
     )
 
 
 def _most_served(
-    fleet: Fleet, start: Tree, settings: Settings, control: Control, pool: WorkerPool
+    graph: TransferGraph,
+    limit: Limit,
+    start: Tree,
+    settings: Settings,
+    control: Control,
+    pool: WorkerPool,
 ) -> tuple[Tree, bool]:
     """Search as for a cheap plan, in half the time. Also tell whether some must be left over."""
-    graph = repriced(fleet.graph, np.zeros(len(fleet.graph.cost)))
-    editor = Editor(fleet._replace(graph=graph, entry_price=np.zeros(len(fleet.group))))
+    fleet = graph.fleet(limit)
+    free = repriced(fleet.graph, np.zeros(len(fleet.graph.cost)))
+    editor = Editor(fleet._replace(graph=free, entry_price=np.zeros(len(fleet.group))))
     best = CappedIncumbent(editor, start._replace(price=np.zeros(len(fleet.group))), placing=True)
     best.offer_plan(editor.mended(without(best.parents, ~fleet.holder[fleet.group])))
     now = time.monotonic()
     halved = Control(now + (control.deadline - now) / 2, control.stop)
     patient = Settings(Method.AUTO, settings.refine_seconds / 2, settings.seed)
-    deque(run_stages(CappedSearch(best, now), patient, halved, pool), maxlen=0)
+    deque(run_stages(CappedSearch(best, now, graph, limit), patient, halved, pool), maxlen=0)
     return best.parents, best.lower_bound > 0
 
 

@@ -32,13 +32,15 @@ def held_steady(
         if task.settings.method is Method.EDD_IP or last.stages[-1].name != "refine":
             fast = last
     began = time.monotonic()
-    plans = [fast] if last.cost >= fast.cost else [fast, last]
-    tree = steadier.within(
-        task.change_tolerance,
-        [goal.finished(each) for each in plans],
-        task.settings.seed,
-        hurried=lambda: control.reason_to_stop() is not None,
-    )
+    tree, tolerance = steadier.mended, task.change_tolerance
+    if tree is None or tree.price.sum() > (1 + tolerance) * last.lower_bound:
+        donors = map(goal.finished, [fast] if last.cost >= fast.cost else [fast, last])
+        tree = steadier.within(
+            tolerance,
+            list(donors),
+            task.settings.seed,
+            lambda: control.reason_to_stop() is not None,
+        )
     yield _with_plan(last, tree, seconds + time.monotonic() - began)
 
 

@@ -1,12 +1,15 @@
 """The two ways to search, as the stages see them: on a plain problem, or within caps."""
 
+import itertools
 import time
 from collections.abc import Iterator
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 from edd_agent.model.fleet import Fleet, Tree
+from edd_agent.model.network import Limit
 from edd_agent.model.plan import Draft
 from edd_agent.model.problem import Ints
+from edd_agent.planning.transfer_graph import TransferGraph
 from edd_agent.solvers.capped.incumbent import CappedIncumbent
 from edd_agent.solvers.edd_a.mending import edd_a
 from edd_agent.solvers.fast_path import FastPath, fast_effort
@@ -36,12 +39,11 @@ class FirstPlan(NamedTuple):
     cost: float
 
 
-class Path(Protocol):
-    """The work of AUTO without refinement."""
+class Path(NamedTuple):
+    """The work of AUTO without refinement, not yet begun."""
 
-    def bound(self) -> Iterator[int]: ...
-
-    def improve(self) -> Iterator[int]: ...
+    bound: Iterator[int]
+    improve: Iterator[int]
 
 
 class PlainSearch:
@@ -72,8 +74,9 @@ class PlainSearch:
         self._best = Incumbent(small, carried_over(small, self._arcs))
         return self._best
 
-    def fast_path(self, seed: int) -> Path:
-        return FastPath(self._best, fast_effort(self._problem), seed)
+    def fast_path(self, seed: int, deadline: float) -> Path:
+        path = FastPath(self._best, fast_effort(self._problem), seed)
+        return Path(path.bound(), path.improve())
 
     def plan(self) -> tuple[Tree, Ints | None]:
         arcs = self._best.problem.origin[arcs_of(self._best.parents)]
@@ -87,7 +90,15 @@ class PlainSearch:
 class CappedSearch:
     """Starts from a plan that was made at `began`, or from the `carried` one if cheaper."""
 
-    def __init__(self, best: CappedIncumbent, began: float, carried: Tree | None = None) -> None:
+    def __init__(
+        self,
+        best: CappedIncumbent,
+        began: float,
+        graph: TransferGraph,
+        limit: Limit,
+        carried: Tree | None = None,
+    ) -> None:
+        self._graph, self._limit = graph, limit
         self.began, self.fleet, self._best, self._carried = began, best.fleet, best, carried
         self.size = len(best.fleet.graph.tail) + len(best.fleet.group)
 
@@ -104,11 +115,16 @@ class CappedSearch:
     def begin(self) -> CappedIncumbent:
         return self._best
 
-    def fast_path(self, seed: int) -> Path:
+    def fast_path(self, seed: int, deadline: float) -> Path:
         # Only requests with caps wait for OR-Tools to load.
+        from edd_agent.planning.coarsening import by_way_of_regular_fleets
         from edd_agent.solvers.capped.fast_path import CappedPath
 
-        return CappedPath(self._best, seed)
+        path = CappedPath(self._best, seed, deadline)
+        detour = by_way_of_regular_fleets(self._best, self._graph, self._limit, seed, deadline)
+        return Path(
+            itertools.chain(() if self._best.placing else detour, path.bound()), path.improve()
+        )
 
     def plan(self) -> tuple[Tree, Ints | None]:
         return self._best.parents, None

@@ -69,9 +69,9 @@ class _Run:
         yield self._progress(self._reports)
 
     def _fast_path(self) -> Stop:
-        fast = self._search.fast_path(self._settings.seed)
-        stop = self._run("bound", fast.bound())
-        return self._run("improve", fast.improve()) if stop is Stop.COMPLETED else stop
+        fast = self._search.fast_path(self._settings.seed, self._control.deadline)
+        stop = self._run("bound", fast.bound)
+        return self._run("improve", fast.improve) if stop is Stop.COMPLETED else stop
 
     def _run(self, name: str, solving: Iterator[int]) -> Stop:
         while not (stop := self._goal_met() or self._reason_to_stop_fast()):

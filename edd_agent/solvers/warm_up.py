@@ -12,6 +12,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from edd_agent.model.problem import ROOT, make_problem
+from edd_agent.solvers.capped.exercise import skeleton_kernels
 from edd_agent.solvers.edd_a.mending import edd_a
 from edd_agent.solvers.editing.exercise import editing_kernels
 from edd_agent.solvers.fast_path import FastPath
@@ -38,7 +39,7 @@ def basic_kernels() -> None:
     deque(Improver(dear, Guidance(dear), make_dice(0)).rebuild(20_000), maxlen=0)
 
 
-ALL_KERNELS = (basic_kernels, spreading_kernels, standby_kernels, editing_kernels)
+ALL_KERNELS = (basic_kernels, spreading_kernels, standby_kernels, editing_kernels, skeleton_kernels)
 
 _loading = threading.Lock()
 _loaded: set[Exercise] = set()

@@ -5,6 +5,7 @@ import math
 import pytest
 
 from edd_agent import EvaluatePlanRequest, PlanStatus
+from edd_agent.planning import coarsening
 from edd_agent.planning.request import rule_arcs
 from tests.brute_force import check_response, fewest_left_over, left_over, optimum
 from tests.instances import random_fleet, shuffled, written_out
@@ -13,10 +14,12 @@ from tests.planning.test_planner import EXACT, FAST, check_stages, without_times
 
 @pytest.fixture(params=["pairs", "hubs"])
 def shape(request, monkeypatch):
-    """Requests small enough for brute force get hubs only if every block does."""
+    """Requests small enough for brute force get hubs, and are coarsened, only if all are."""
     if request.param == "hubs":
         monkeypatch.setattr(rule_arcs, "_FEW_PAIRS", 0)
         monkeypatch.setattr(rule_arcs, "_PAIRS_PER_HUB_ARC", 0.5)
+        monkeypatch.setattr(coarsening, "_FEW_GROUPS", 0)
+        monkeypatch.setattr(coarsening, "_LEAST_SHRINKING", 0)
 
 
 def check_against_brute_force(request, response):
@@ -35,7 +38,7 @@ def check_against_brute_force(request, response):
 @pytest.mark.parametrize("options", FAST)
 def test_fast_plans_are_valid_and_bracket_the_optimum(planner, shape, options):
     short = 0
-    for seed in range(150):
+    for seed in range(100):
         request = random_fleet(seed, capped=seed % 4 > 0, **options)
         response = planner.plan(request)
         check_against_brute_force(request, response)

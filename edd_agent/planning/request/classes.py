@@ -26,9 +26,9 @@ class Classes(NamedTuple):
 
 
 def find_classes(network: Network, *, timed: bool) -> Classes:
-    """Members may differ in their price from the cloud, unless `timed`.
+    """Members may differ in their price from the cloud, since the cloud can feed the cheapest.
 
-    Under a hop limit the cloud's nodes are the earliest, so the cheapest members can be those.
+    Only the search under caps can use that if `timed`, when the cloud's nodes may not be first.
     """
     count = len(network.ids)
     by_id = np.fromiter(sorted(range(count), key=network.ids.__getitem__), np.int64, count)
@@ -40,7 +40,7 @@ def find_classes(network: Network, *, timed: bool) -> Classes:
     traits = [_position(network).astype(np.float64), _role(network), network.max_fan_out]
     if timed:
         cloud_time = np.where(network.cloud_feeds, network.microseconds(network.cloud), 0.0)
-        traits += [price, cloud_time, np.nan_to_num(network.place_mbps)]
+        traits += [price * (not network.has_caps), cloud_time, np.nan_to_num(network.place_mbps)]
     of_node = _numbered_by_first([trait[by_id] for trait in traits])[id_rank]
     members = by_id[np.lexsort((price[by_id], of_node[by_id]))]
     return Classes(of_node, members, group_starts(of_node, int(of_node.max()) + 1), id_rank)

@@ -38,6 +38,10 @@ def choose_standby_links(network: Network, transfers: Sequence[Transfer]) -> Sta
     return Standbys(np.array([place for place, _ in listed], np.int64), source, link)
 
 
+def best_links(network: Network, sources: Texts, targets: Texts) -> Ints:
+    return _links_between(network, sources, targets, ())[0]
+
+
 def _texts(messages: Sequence[Transfer | Standby], field: str) -> Texts:
     return np.fromiter(map(attrgetter(field), messages), object, len(messages))
 
@@ -61,7 +65,7 @@ def _links_between(
         pair = sources[place], targets[place]
         if pair not in options:  # A node gets the data once, so the first transfer speaks for all.
             links = [each for each in link[first[place] : end[place]].tolist() if each != NONE]
-            if len(links) > 1 and given[place].HasField("link"):
+            if len(links) > 1 and given and given[place].HasField("link"):
                 links = _most_alike(network, links, given[place].link)
             options[pair] = links or [NONE]
         chosen[place] = options[pair][0]

@@ -1,60 +1,137 @@
 """A short branch and bound on the count program, which repeats exactly.
 
-It dives from the open branch with the lowest bound until the counts are whole.
+It dives from the open branch with the lowest bound until the counts that matter are whole.
 """
 
 import heapq
 import itertools
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 
 import numpy as np
 
-from edd_agent.model.problem import Floats
-from edd_agent.solvers.capped.dealing import dealt
+from edd_agent.model.problem import ROOT, Floats
+from edd_agent.solvers.capped.dealing import dealt, feasible, rounded
 from edd_agent.solvers.capped.incumbent import CappedIncumbent
-from edd_agent.solvers.capped.program import Program
-from edd_agent.solvers.capped.relaxation import Relaxation
+from edd_agent.solvers.capped.program import FILLING, Program
+from edd_agent.solvers.capped.relaxation import Relaxation, Relaxed
 
-_WORK_PER_DEALT_NODE = 800
+_WORK_PER_DEALT_NODE = 600
 _WORK_PER_DEAL = 500_000
+_WORK_BETWEEN_PAUSES = 60_000_000
+# A dive rounds a count up from this fraction on, since too few transfers soon leave no plan.
+_ROUNDS_UP_FROM = 0.3
+_LEANS = (0.5, 0.7, 0.9)
 
 # Variables, each with the least and the most that it may be.
 _Branch = tuple[tuple[int, float, float], ...]
 
 
-def branch_and_bound(
-    best: CappedIncumbent, program: Program, relaxation: Relaxation, work: int
-) -> Iterator[int]:
-    least, most, order = relaxation.least.copy(), relaxation.most.copy(), itertools.count()
-    waiting: list[tuple[float, int, _Branch]] = [(best.lower_bound, 0, ())]
-    unsettled = best.cost  # The lowest bound of the branches that were left without an answer.
-    while waiting and work > 0 and not best.rules_out(waiting[0][0]):
-        bound, _, branch = heapq.heappop(waiting)
+class Branching:
+    """`usage` is the first relaxation's value of each variable, if it was solved."""
+
+    def __init__(self, best: CappedIncumbent, program: Program, relaxation: Relaxation) -> None:
+        self._best, self._program, self._relaxation = best, program, relaxation
+        self._most = self._relaxation.most.copy()
+        self._waiting: list[tuple[float, int, _Branch]] = [(best.lower_bound, 0, ())]
+        self._order, self._work = itertools.count(), 0
+        self._unsettled = best.cost  # The lowest bound of the branches that got no answer.
+        self.usage: Floats | None = None
+
+    def search(self, root_work: int, work: int) -> Iterator[int]:
+        """Spend up to `root_work` on the first relaxation, and `work` on its branches."""
+        best, waiting, self._work = self._best, self._waiting, root_work
+        root = yield from self._solve(())
+        # The plan in hand is a solution, so only numerical trouble could make the bound pass it.
+        if root.bound > best.cost * (1 + 1e-6):
+            return
+        best.offer_bounds(root.bound)
+        root_spent, self._work, self.usage = root_work - self._work, work, root.values
+        if root.values is None or best.optimal or not self._program.states.timed:
+            return
+        for lean in _LEANS:
+            yield self._deal(root.values, lean)
+        if self._relaxation.simplex:
+            self._work = max(work, 2 * root_spent)
+            yield from self._bound_by_entries(root.values)
+            yield from self._round_layer_by_layer(root.values)
+            self._work = min(self._work, work)
+        while waiting and self._work > 0 and not best.optimal and self._relaxation.simplex:
+            self._relaxation.drop(root.bound + root.reduced > best.worth_finding)
+            bound, _, branch = heapq.heappop(waiting)
+            yield from self._dive(bound, branch)
+            best.offer_bounds(min(self._unsettled, waiting[0][0] if waiting else np.inf))
+
+    def _round_layer_by_layer(self, values: Floats | None) -> Iterator[int]:
+        """Round a whole layer's moves at once, and let the relaxation make up for it later on."""
+        best, states = self._best, self._program.states
+        layer, least = states.layer[states.head], np.zeros(len(states.arc))
+        for last in range(1, int(layer.max()) + 1):
+            if values is None or best.optimal or self._work <= 0:
+                break
+            counts = feasible(best.fleet, states, rounded(states, values, 0.6))
+            least = np.where(layer <= last, counts, 0)
+            fixed = np.flatnonzero(layer <= last).tolist()
+            most = np.where(states.tail == ROOT, self._most[: len(least)], least)
+            branch = tuple(zip(fixed, least[fixed].tolist(), most[fixed].tolist(), strict=True))
+            values = (yield from self._solve(branch)).values
+            if values is not None:
+                self._work -= self._deal(values, 0.7)
+
+    def _dive(self, bound: float, branch: _Branch) -> Iterator[int]:
+        best, dealt_out = self._best, False
+        while bound <= best.worth_finding:
+            found = yield from self._solve(branch)
+            bound, values = max(bound, found.bound), found.values
+            if bound > best.worth_finding:
+                return
+            variable = None if values is None else _most_pressing(self._program, values)
+            filling = variable is not None and self._program.turn[variable] >= FILLING
+            if values is not None and (variable is None or (filling and not dealt_out)):
+                self._work -= self._deal(values, 0.5)
+                dealt_out = True
+            if values is None or variable is None or self._work <= 0:
+                self._unsettled = min(self._unsettled, bound)
+                return
+            down, up = self._split(branch, variable, values[variable])
+            branch, other = (up, down) if values[variable] % 1 > _ROUNDS_UP_FROM else (down, up)
+            heapq.heappush(self._waiting, (bound, -next(self._order), other))
+
+    def _split(self, branch: _Branch, variable: int, value: float) -> tuple[_Branch, _Branch]:
+        """The relaxation's bounds must be this branch's."""
+        least, most = self._relaxation.least[variable], self._relaxation.most[variable]
+        return (*branch, (variable, least, value // 1)), (*branch, (variable, value // 1 + 1, most))
+
+    def _bound_by_entries(self, values: Floats) -> Iterator[int]:
+        """The number of entries says the most about the cost, so both of its sides are bounded."""
+        variable, bounds = _most_pressing(self._program, values), []
+        if variable is not None and self._program.turn[variable] == 0:
+            for branch in self._split((), variable, values[variable]):
+                bounds.append((yield from self._solve(branch)).bound)
+            self._best.offer_bounds(min(self._best.cost, *bounds))
+
+    def _solve(self, branch: _Branch) -> Generator[int, None, Relaxed]:
+        relaxation = self._relaxation
+        relaxation.least[:], relaxation.most[:] = 0, self._most
+        for variable, low, high in branch:
+            relaxation.least[variable], relaxation.most[variable] = low, high
+        at_once = max(_WORK_BETWEEN_PAUSES, 1000 * relaxation.size)
         while True:
-            relaxation.least[:], relaxation.most[:] = least, most
-            for fixed, low, high in branch:
-                relaxation.least[fixed], relaxation.most[fixed] = low, high
-            found, values, done = relaxation.solve(max(work, 10**7))
-            work, bound = work - done, max(bound, found)
-            yield done
-            if best.rules_out(bound):
-                break
-            variable = None if values is None else _most_pressing(program, values)
-            if values is None or variable is None or work <= 0 or not program.states.timed:
-                unsettled = min(unsettled, bound)
-                if values is not None and program.states.timed:
-                    best.offer_plan(best.editor.mended(dealt(best.fleet, program.states, values)))
-                    work -= _WORK_PER_DEAL + _WORK_PER_DEALT_NODE * len(best.fleet.group)
-                break
-            floor = float(np.floor(values[variable]))
-            down = (*branch, (variable, relaxation.least[variable], floor))
-            up = (*branch, (variable, floor + 1, relaxation.most[variable]))
-            branch, other = (up, down) if values[variable] - floor > UP else (down, up)
-            heapq.heappush(waiting, (bound, -next(order), other))
-        best.offer_bounds(min(unsettled, waiting[0][0] if waiting else np.inf))
+            found = relaxation.solve(at_once if relaxation.simplex else self._work)
+            self._work -= found.work
+            yield found.work
+            if (
+                found.values is not None
+                or found.bound > self._best.worth_finding
+                or self._work <= 0
+            ):
+                return found
 
-
-UP = 0.3
+    def _deal(self, values: Floats, lean: float) -> int:
+        best, states = self._best, self._program.states
+        best.offer_plan(
+            best.editor.mended(dealt(best.fleet, states, rounded(states, values, lean)))
+        )
+        return _WORK_PER_DEAL + _WORK_PER_DEALT_NODE * len(best.fleet.group)
 
 
 def _most_pressing(program: Program, values: Floats) -> int | None:

@@ -1,14 +1,20 @@
-"""How a first plan is made under caps, and how much work AUTO then does, and on what."""
+"""How much work AUTO does under caps, and on what."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterable, Iterator
 
-from edd_agent.solvers.capped.branching import branch_and_bound
+import numpy as np
+
+from edd_agent.model.fleet import Tree, is_plain, sizes
+from edd_agent.model.problem import ROOT
+from edd_agent.solvers.capped.branching import Branching
 from edd_agent.solvers.capped.incumbent import CappedIncumbent
 from edd_agent.solvers.capped.program import count_program
 from edd_agent.solvers.capped.relaxation import Relaxation
+from edd_agent.solvers.capped.skeleton_search import search_skeletons
 from edd_agent.solvers.capped.states import find_states
 from edd_agent.solvers.edd_a.mending import edd_a
-from edd_agent.solvers.editing.annealing import annealed
+from edd_agent.solvers.editing.annealing import annealed, squeezed
 from edd_agent.solvers.fast_path import FastPath, fast_effort
 from edd_agent.solvers.fleet.uncapped import Uncapped
 from edd_agent.solvers.graph.shrink import shrunk
@@ -16,38 +22,88 @@ from edd_agent.solvers.graph.trees import arcs_of, carried_over
 from edd_agent.solvers.incumbent import Incumbent
 from edd_agent.solvers.search.chance import make_dice
 
-MOST_MOVES = 60_000
-SIMPLEX_MOVES = 4000
-LP_WORK = 100_000_000
-SA_WORK = 50_000_000
+_MOST_MOVES = 60_000
+# On single nodes the simplex method slows down sharply past this.
+_MOST_SIMPLEX_MOVES = 1800
+_GAP_WORTH_A_LARGE_PROGRAM = 0.05
+_MOST_SQUEEZED_NODES = 3000
+_MOST_SQUEEZES = 4
+_BRANCHING_WORK = 25_000_000
 
 
 class CappedPath:
-    """Run `bound`, then `improve`. Both pause often, and leave their results in the incumbent."""
+    """Run `bound`, then `improve`. Both pause often, and leave their results in the incumbent.
 
-    def __init__(self, best: CappedIncumbent, seed: int, boost: float = 1.0) -> None:
-        self._best, self._seed, self._boost = best, seed, boost
-        self._dice = make_dice(seed)
+    Effort is counted in work. Only a solver that is running at the `deadline` looks at the clock.
+    """
+
+    def __init__(self, best: CappedIncumbent, seed: int, deadline: float = math.inf) -> None:
+        self._best, self._seed, self._deadline = best, seed, deadline
+        self._dice, self._boost, fleet = make_dice(seed), 1.0, best.fleet
+        self._states = states = find_states(fleet, _MOST_MOVES)
+        self._usage = np.zeros(len(states.arc))
+        groups, nodes = len(fleet.cap), len(fleet.group)
+        self._crowded = states.timed and sizes(fleet).all() and nodes > 3 * groups and groups < 150
+        self._search_work = min(2_000_000 * groups, 100_000_000 + 50_000 * groups, 800_000_000)
 
     def bound(self) -> Iterator[int]:
-        if not self._best.placing:
+        best = self._best
+        if not best.placing:
             yield from self._without_caps()
-        yield from self._count()
+        moves = len(self._states.arc)
+        close = best.lower_bound > (1 - _GAP_WORTH_A_LARGE_PROGRAM) * best.cost and self._boost == 1
+        if not 0 < moves <= (_MOST_SIMPLEX_MOVES if close else _MOST_MOVES) or best.optimal:
+            return
+        program = count_program(best.fleet, self._states, placing=best.placing, exact=False)
+        simplex = moves <= _MOST_SIMPLEX_MOVES or not is_plain(best.fleet)
+        branching = Branching(
+            best, program, Relaxation(program, best.cost, self._deadline, simplex=simplex)
+        )
+        root_work = 1_500_000_000 if simplex else 200_000_000
+        yield from branching.search(
+            int(self._boost * root_work), int(self._boost * _BRANCHING_WORK)
+        )
+        if branching.usage is not None:
+            self._usage = branching.usage[:moves]
 
     def improve(self) -> Iterator[int]:
-        best = self._best
-        for tree, done in annealed(
-            best.editor, best.parents, int(self._boost * SA_WORK), self._dice
+        best, states, work = self._best, self._states, int(self._boost * self._search_work)
+        if self._crowded and not best.placing:
+            yield from self._offer(
+                search_skeletons(best.fleet, states, self._usage, work, self._dice)
+            )
+            work //= 8
+        entered = states.group[states.head[(states.tail == ROOT) & (self._usage > 0.05)]]
+        likely = best.fleet.first[entered[~best.fleet.holder[entered]]]
+        if (
+            is_plain(best.fleet)
+            and len(best.fleet.group) <= _MOST_SQUEEZED_NODES
+            and not best.placing
         ):
-            best.offer_plan(tree)
-            yield done
+            for _ in range(_MOST_SQUEEZES):
+                plans = squeezed(best.editor, best.parents, likely, int(0.7 * work), self._dice)
+                yield from self._offer(plans)
+                if not self._one_entry_may_matter():
+                    break
+            work = int(0.3 * work)
+        yield from self._offer(annealed(best.editor, best.parents, likely, work, self._dice))
 
     def go_further(self, turn: int, most_work: int) -> Iterator[int]:
         """One of a refinement's ever longer rounds."""
-        self._boost = min(2.0**turn, most_work / SA_WORK + 0.1)
-        if turn == 3:
+        self._boost = min(1.5 ** min(turn, 20), most_work / self._search_work + 0.1)
+        if turn in (1, 5):
             yield from self.bound()
         yield from self.improve()
+
+    def _one_entry_may_matter(self) -> bool:
+        """A small plan with one entry too many is far from optimal, and more work is cheap."""
+        best, dearest = self._best, float(self._best.parents.price.max())
+        return dearest > 0.06 * best.cost and best.cost - best.lower_bound > 0.8 * dearest
+
+    def _offer(self, plans: Iterable[tuple[Tree | None, int]]) -> Iterator[int]:
+        for tree, done in plans:
+            self._best.offer_plan(tree)
+            yield done
 
     def _without_caps(self) -> Iterator[int]:
         """Any bound that ignores caps holds, and where they seldom bind, its plan needs little."""
@@ -57,7 +113,7 @@ class CappedPath:
         free = Incumbent(small, carried_over(small, arcs))
         fast = FastPath(free, fast_effort(small), self._seed)
         for stage in (fast.bound, fast.improve):
-            for done in stage():
+            for done in () if free.optimal else stage():
                 best.offer_bounds(free.lower_bound)
                 yield done
                 if free.optimal:
@@ -67,13 +123,3 @@ class CappedPath:
             yield 0
             if free.optimal or best.cost > 1.25 * free.cost:
                 return
-
-    def _count(self) -> Iterator[int]:
-        best = self._best
-        states = find_states(best.fleet, MOST_MOVES)
-        if len(states.arc) > MOST_MOVES:
-            return
-        program = count_program(best.fleet, states, placing=best.placing, exact=False)
-        relaxation = Relaxation(program, best.cost, simplex=len(states.arc) <= SIMPLEX_MOVES)
-        yield 0
-        yield from branch_and_bound(best, program, relaxation, int(self._boost * LP_WORK))

@@ -47,6 +47,7 @@ class CappedIncumbent:
     def offer_bounds(self, bounds: Floats | float) -> None:
         self.bounds = np.fmax(self.bounds, rounded_up(np.zeros(1) + bounds, self.price_step))
 
-    def rules_out(self, bound: float) -> bool:
-        """Tell whether no plan of at least this cost is cheaper than the best."""
-        return bool(rounded_up(np.array(bound), self.price_step) >= self.cost * (1 - ROUNDING))
+    @property
+    def worth_finding(self) -> float:
+        """The most that a cheaper plan can cost."""
+        return self.cost * (1 - ROUNDING / 2) - self.price_step * (1 - 1e-6)

@@ -17,6 +17,8 @@ from edd_agent.solvers.fleet.crowds import cheapest_links
 
 # A relaxation prices this many of a class's cheapest entries one by one, and others in bands.
 _EXACT_TIERS = 16
+# The first turn of the counts that only fill places.
+FILLING = 1000
 
 
 class Program(NamedTuple):
@@ -66,12 +68,15 @@ def count_program(fleet: Fleet, states: States, *, placing: bool, exact: bool) -
     add_capacity_cuts(model, fleet, states, left)
     if not placing:
         add_connection_cuts(model, fleet, states)
+    # What a plan costs is mostly settled by its entries and dear moves. The rest only fill places.
     turn = np.concatenate(
         [
-            4 * states.layer[head] + 3,
-            4 * states.layer + 2,
-            np.full(len(left) + len(surcharges), 4 * states.layer.max() + 4),
-            4 * np.arange(totals) + 1,
+            np.where(
+                entering | dear, 2 * states.layer[head] + 1, FILLING + 2 * states.layer[head] + 1
+            ),
+            FILLING + 2 * states.layer,
+            np.full(len(left) + len(surcharges), 2 * FILLING),
+            2 * np.arange(totals),
         ]
     )
     return Program(states, model, np.append(prices, np.zeros(totals)), turn)

@@ -3,6 +3,7 @@
 The bound is worked out here from the solver's multipliers, so it holds whatever their accuracy.
 """
 
+import time
 from typing import NamedTuple
 
 import numpy as np
@@ -12,82 +13,126 @@ from ortools.math_opt import (
     model_update_pb2,
     parameters_pb2,
     result_pb2,
+    solution_pb2,
+    sparse_containers_pb2,
 )
 from ortools.math_opt.core.python import solver
+from pybind11_abseil.status import StatusNotOk
 
-from edd_agent.model.problem import Floats
+from edd_agent.model.problem import Flags, Floats
 from edd_agent.solvers.capped.program import Program
+
+_NO_CALLBACK = callback_pb2.CallbackRegistrationProto()
+_SPARSE = model_parameters_pb2.ModelSolveParametersProto(
+    variable_values_filter={"skip_zero_values": True},
+    dual_values_filter={"skip_zero_values": True},
+    reduced_costs_filter={"filter_by_ids": True},
+)
 
 
 class Relaxed(NamedTuple):
-    """`values` is None if the solver gave none. With an infinite `bound`, there are none."""
+    """`values` is None if the solver did not finish. With an infinite `bound`, there are none.
+
+    A plan costs at least the bound, plus `reduced` for each unit by which a variable is above its
+    least.
+    """
 
     bound: float
     values: Floats | None
+    reduced: Floats
     work: int
 
 
 class Relaxation:
-    """The simplex method starts from its last basis. A first-order method takes large programs."""
+    """GLOP's dual simplex method, which starts each solve from the last one's basis.
 
-    def __init__(self, program: Program, ceiling: float, *, simplex: bool) -> None:
+    Without `simplex`, PDLP's first-order method. It is the faster on large sparse graphs.
+    """
+
+    def __init__(self, program: Program, ceiling: float, deadline: float, *, simplex: bool) -> None:
         """Only plans below `ceiling` matter, so no price need be higher."""
-        self._unit, self._simplex = ceiling / 1000, simplex
+        self.simplex, self._deadline = simplex, deadline
+        self._unit = ceiling / 1000
         self._prices = np.minimum(program.prices, ceiling) / self._unit
         proto = program.model.relaxed_proto(self._prices)
         matrix, rows = proto.linear_constraint_matrix, proto.linear_constraints
         self._rows, self._columns = np.array(matrix.row_ids[:]), np.array(matrix.column_ids[:])
         self._weights = np.array(matrix.coefficients[:])
         self._sides = np.array(rows.lower_bounds[:]), np.array(rows.upper_bounds[:])
-        self.least, self.most = (
-            np.zeros(len(self._prices)),
-            np.array(proto.variables.upper_bounds[:]),
-        )
+        self.least = np.zeros(len(self._prices))
+        self.most = np.array(proto.variables.upper_bounds[:])
         self._told = self.least.copy(), self.most.copy()
-        kind = parameters_pb2.SOLVER_TYPE_GLOP if simplex else parameters_pb2.SOLVER_TYPE_PDLP
-        self._solver = solver.new(kind, proto, parameters_pb2.SolverInitializerProto())
+        self._alive = np.ones(len(self._prices), np.bool_)
+        self._solver = solver.new(
+            parameters_pb2.SOLVER_TYPE_GLOP if simplex else parameters_pb2.SOLVER_TYPE_PDLP,
+            proto,
+            parameters_pb2.SolverInitializerProto(),
+        )
+
+    @property
+    def size(self) -> int:
+        return len(self._weights) + 4 * len(self._sides[0])
+
+    def drop(self, variables: Flags) -> None:
+        """Fix these at 0 for good, once that saves enough to make up for losing the basis."""
+        variables = variables & self._alive
+        if variables.sum() > 0.3 * self._alive.sum():
+            deleted = np.flatnonzero(variables).tolist()
+            self._solver.update(model_update_pb2.ModelUpdateProto(deleted_variable_ids=deleted))
+            self._alive &= ~variables
+            kept = self._alive[self._columns]
+            self._rows, self._columns = self._rows[kept], self._columns[kept]
+            self._weights = self._weights[kept]
 
     def solve(self, work: int) -> Relaxed:
-        """Solve between `least` and `most`, as they are now."""
+        """Solve between `least` and `most` as they are now, going on from the last solve."""
+        if self.least[~self._alive].any():
+            return Relaxed(np.inf, None, self._prices, 0)
+        self.most *= self._alive
         self._tell_bounds()
-        size = len(self._weights) + 4 * len(self._sides[0])
-        step_work = 2000 + (2 if self._simplex else 5) * size
-        result = self._solver.solve(
-            _parameters(max(work // step_work, 10), simplex=self._simplex),
-            model_parameters_pb2.ModelSolveParametersProto(),
-            None,
-            callback_pb2.CallbackRegistrationProto(),
-            None,
-            None,
+        size = self.size
+        step_work = 8000 + min(2 * size, 100_000 + size // 4) if self.simplex else 3 * size
+        parameters = self._parameters(max(work // step_work, 10))
+        try:
+            result = self._solver.solve(parameters, _SPARSE, None, _NO_CALLBACK, None, None)
+        except StatusNotOk:  # Numerical trouble costs only this bound.
+            return Relaxed(0.0, None, 0 * self._prices, 100 * work)
+        steps = result.solve_stats.simplex_iterations + result.solve_stats.first_order_iterations
+        done, reason = 300_000 + 70 * size + step_work * steps, result.termination.reason
+        if self.simplex and reason == result_pb2.TERMINATION_REASON_INFEASIBLE:
+            return Relaxed(np.inf, None, self._prices, done)
+        found = result.solutions[0] if result.solutions else solution_pb2.SolutionProto()
+        bound, reduced = self._bound(_dense(found.dual_solution.dual_values, len(self._sides[0])))
+        values = _dense(found.primal_solution.variable_values, len(self._prices))
+        usable = reason == result_pb2.TERMINATION_REASON_OPTIMAL or not self.simplex
+        return Relaxed(
+            bound, values if usable and np.isfinite(values).all() else None, reduced, done
         )
-        stats = result.solve_stats
-        done = (
-            150_000
-            + 60 * size
-            + step_work * (stats.simplex_iterations + stats.first_order_iterations)
-        )
-        if self._simplex and result.termination.reason == result_pb2.TERMINATION_REASON_INFEASIBLE:
-            return Relaxed(np.inf, None, done)
-        if not result.solutions:
-            return Relaxed(0.0, None, done)
-        found = result.solutions[0]
-        values = np.array(found.primal_solution.variable_values.values[:])
-        duals = np.array(found.dual_solution.dual_values.values[:])
-        bound = self._bound(duals) if len(duals) == len(self._sides[0]) else 0.0
-        return Relaxed(bound, values if len(values) == len(self._prices) else None, done)
+
+    def _parameters(self, iterations: int) -> parameters_pb2.SolveParametersProto:
+        parameters = parameters_pb2.SolveParametersProto(iteration_limit=iterations)
+        if (seconds := self._deadline - time.monotonic()) < 3600:
+            parameters.time_limit.FromNanoseconds(int(max(seconds, 0.001) * 1e9))
+        if self.simplex:
+            parameters.glop.use_preprocessing, parameters.glop.use_dual_simplex = False, True
+            parameters.glop.change_status_to_imprecise = False
+        else:
+            criteria = parameters.pdlp.termination_criteria.simple_optimality_criteria
+            criteria.eps_optimal_absolute = criteria.eps_optimal_relative = 1e-4
+        return parameters
 
     def _tell_bounds(self) -> None:
         update = model_update_pb2.ModelUpdateProto()
         vectors = update.variable_updates.lower_bounds, update.variable_updates.upper_bounds
         for vector, now, told in zip(vectors, (self.least, self.most), self._told, strict=True):
-            changed = np.flatnonzero(now != told)
+            changed = np.flatnonzero((now != told) & self._alive)
             vector.ids.extend(changed.tolist())
             vector.values.extend(now[changed].tolist())
             told[:] = now
         if any(vector.ids for vector in vectors):
             self._solver.update(update)
 
-    def _bound(self, duals: Floats) -> float:
+    def _bound(self, duals: Floats) -> tuple[float, Floats]:
         """Return the Lagrangian bound of any multipliers, less what summing it can lose."""
         side = np.where(duals > 0, *self._sides)
         usable = np.isfinite(side) & np.isfinite(duals)
@@ -97,16 +142,10 @@ class Relaxation:
         taken = np.where(reduced > 0, self.least, self.most)
         terms = np.concatenate([duals * side, reduced * taken])
         lost = 1e-15 * (np.abs(shares * self.most[self._columns]).sum() + np.abs(terms).sum())
-        return max(float(terms.sum() - 8 * lost), 0.0) * self._unit
+        return float(terms.sum() - 8 * lost) * self._unit, reduced * self._unit
 
 
-def _parameters(iterations: int, *, simplex: bool) -> parameters_pb2.SolveParametersProto:
-    parameters = parameters_pb2.SolveParametersProto(iteration_limit=iterations)
-    if simplex:
-        parameters.glop.use_preprocessing = False
-        parameters.glop.use_dual_simplex = True
-        parameters.glop.change_status_to_imprecise = False
-    else:
-        criteria = parameters.pdlp.termination_criteria.simple_optimality_criteria
-        criteria.eps_optimal_absolute = criteria.eps_optimal_relative = 1e-6
-    return parameters
+def _dense(vector: sparse_containers_pb2.SparseDoubleVectorProto, length: int) -> Floats:
+    values = np.zeros(length)
+    values[vector.ids[:]] = vector.values[:]
+    return values

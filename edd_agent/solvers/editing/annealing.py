@@ -7,31 +7,60 @@ import numpy as np
 from edd_agent.model.fleet import Fleet, Tree
 from edd_agent.model.problem import NONE, Ints
 from edd_agent.solvers.editing.grove import tree_of
+from edd_agent.solvers.editing.joining import make_joiner
 from edd_agent.solvers.editing.mending import Editor
 from edd_agent.solvers.editing.ruin import WORK_PER_STEP, anneal, make_moves
+from edd_agent.solvers.fleet.ancestry import left_over
+from edd_agent.solvers.fleet.crowds import cheapest_prices
 from edd_agent.solvers.search.chance import Dice
 
 _WORK_BETWEEN_PAUSES = 20_000_000
-HEAT = 0.3
+_BLUR = 0.1
+# As shares of the median price paid, and of the highest.
+_HOTTEST = 0.5
+_SAVING = 0.3
 
 
-def annealed(editor: Editor, start: Tree, work: int, dice: Dice) -> Iterator[tuple[Tree, int]]:
-    """Yield the plan at each pause, with the work done. It may be dearer than an earlier one."""
-    fleet, grove = editor.fleet, editor.planted(start)
-    moves = make_moves(seeds_of(fleet, start), dice)
-    paid = start.price[start.price > 0]
-    hottest = HEAT * float(np.median(paid)) if len(paid) else 0.0
-    parts = max(8, work // _WORK_BETWEEN_PAUSES)
-    for heat in np.linspace(hottest, 0, parts).tolist():
-        anneal(fleet, grove, editor.joiner, moves, work // parts // WORK_PER_STEP, heat, -np.inf)
-        yield tree_of(grove), work // parts
+def annealed(
+    editor: Editor, start: Tree, likely: Ints, work: int, dice: Dice
+) -> Iterator[tuple[Tree, int]]:
+    """Yield the plan at each pause, with the work done. Half the moves begin at `likely` nodes."""
+    fleet, grove, joiner = editor.fleet, editor.planted(start), make_joiner(editor.fleet, _BLUR)
+    moves = make_moves(fleet, _seeds(fleet, start, likely), dice, start)
+    for heat, part in _cooling(start, work if len(moves.seeds) else 0, 0.6, 0.0):
+        anneal(fleet, grove, joiner, moves, part // WORK_PER_STEP, heat, -np.inf)
+        yield tree_of(grove), part
 
 
-def seeds_of(fleet: Fleet, tree: Tree) -> Ints:
+def squeezed(
+    editor: Editor, start: Tree, likely: Ints, work: int, dice: Dice
+) -> Iterator[tuple[Tree, int]]:
+    """The same, but give up an entry first, and then look for places for the nodes that it fed.
+
+    Under tight caps, no series of whole plans leads from one choice of entries to a smaller one.
+    """
+    fleet, grove, joiner = editor.fleet, editor.planted(start), make_joiner(editor.fleet, _BLUR)
+    grove.nodes["penalty"] = saving = _SAVING * float(start.price.max())
+    moves = make_moves(fleet, _seeds(fleet, start, likely), dice, start, saving)
+    able = saving > 0 and len(moves.seeds) > 0 and not left_over(fleet, start).any()
+    for heat, part in _cooling(start, work if able else 0, 1.5, 0.8):
+        anneal(fleet, grove, joiner, moves, part // WORK_PER_STEP, heat, -np.inf)
+        yield Tree._make(column.copy() for column in moves.best), part
+
+
+def _cooling(start: Tree, work: int, first: float, last: float) -> list[tuple[float, int]]:
+    paid, parts = start.price[start.price > 0], max(8, work // _WORK_BETWEEN_PAUSES)
+    hottest = _HOTTEST * float(np.median(paid)) if len(paid) else 0.0
+    return [
+        (heat * hottest, work // parts) for heat in np.linspace(first, last, parts).tolist() if work
+    ]
+
+
+def _seeds(fleet: Fleet, tree: Tree, likely: Ints) -> Ints:
     """Each class gets about as many moves as any other, and so does each transfer that is dear."""
-    graph, nodes = fleet.graph, np.arange(len(fleet.group))
-    least = np.full(len(fleet.cap), np.inf)
-    np.minimum.at(least, graph.head, graph.cost)
-    movable = (least < np.inf)[fleet.group] & ~fleet.holder[fleet.group]
-    few = (nodes - fleet.first[fleet.group] < 2) | (tree.parent == NONE) & graph.wanted[fleet.group]
-    return np.flatnonzero(movable & (few | (tree.price > least[fleet.group])))
+    least, nodes = cheapest_prices(fleet)[fleet.group], np.arange(len(fleet.group))
+    movable = (least < np.inf) & ~fleet.holder[fleet.group]
+    unfed = (tree.parent == NONE) & fleet.graph.wanted[fleet.group]
+    few = nodes - fleet.first[fleet.group] < 2
+    seeds = np.flatnonzero(movable & (few | unfed | (tree.price > least)))
+    return np.concatenate([seeds, np.resize(likely, len(seeds) if len(likely) else 0)])

@@ -11,5 +11,5 @@ from edd_agent.solvers.search.chance import make_dice
 def editing_kernels() -> None:
     fleet, tree = tiny_zone()
     editor = Editor(fleet)
-    moves = make_moves(np.arange(1, len(fleet.group)), make_dice(0))
+    moves = make_moves(fleet, np.arange(1, len(fleet.group)), make_dice(0), tree)
     anneal(fleet, editor.planted(tree), editor.joiner, moves, 1, 0.0, -np.inf)

@@ -57,9 +57,11 @@ def make_grove(fleet: Fleet, penalty: float, former: Tree | None = None, toll: f
 
 
 def set_toll(grove: Grove, toll: float) -> None:
-    """Only between moves."""
+    """Only between moves. No saving in tolls may be worth leaving a node over."""
     nodes, fed = grove.nodes, grove.nodes["parent"] != NONE
+    nodes["penalty"] += 2 * len(nodes) * max(toll - grove.tally[0]["toll"], 0)
     grove.tally["toll"] = toll
+    nodes["charge"] = nodes["penalty"] * (nodes["left_place"] != NONE)
     nodes["charge"][fed] = (nodes["price"] + toll * (nodes["parent"] != nodes["former"]))[fed]
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edd_agent.model.fleet import Fleet
-from edd_agent.model.problem import NONE, ROOT, Floats, Ints
+from edd_agent.model.problem import NEVER, NONE, ROOT, Ints
 from edd_agent.solvers.editing.grove import Grove, charge, cut, relink, retime, touch
 from edd_agent.solvers.graph.heap import Heap, clear, make_heap, pop, push
 from edd_agent.solvers.graph.reach import earliest_arrivals
@@ -14,32 +14,31 @@ from edd_agent.solvers.kernel import Records, record_type, step
 USUAL_EFFORT = 2000
 
 # A label is a path to the target: `node` feeds the node of the label `onward`, on these terms.
-_LABEL = record_type(ints="node onward due delay", floats="cost price")
+# No node is on a path twice. Only `rivalled` labels compete with the others of their group.
+_LABEL = record_type(ints="node onward due delay", floats="cost price", flags="rivalled")
 _VISIT = record_type(ints="search due settled_due", floats="cost")
-_STATE = record_type(ints="stamp labels best effort", floats="ceiling")
+_STATE = record_type(ints="stamp labels best effort", floats="ceiling blur")
 _TARGET = 0
 # Of a hub's senders, one in this much effort is tried as a relay, a different few each time.
 _EFFORT_PER_HUB_SENDER = 250
 
 
 class Joiner(NamedTuple):
-    """A search chooses by `prices`, which may differ from those that are paid."""
+    """A search takes up to the state's `blur` off each link's price, so that ties fall any way."""
 
     labels: Records
     visits: Records
     state: Records
     heap: Heap
     earliest: Ints
-    prices: Floats
 
 
-def make_joiner(fleet: Fleet) -> Joiner:
+def make_joiner(fleet: Fleet, blur: float = 0.0) -> Joiner:
     groups = len(fleet.cap)
     most, state = 4096 + 2 * groups, np.zeros(1, _STATE)
-    state["effort"] = USUAL_EFFORT
+    state["effort"], state["blur"] = USUAL_EFFORT, blur
     labels, visits = np.empty(most, _LABEL), np.zeros(groups, _VISIT)
-    earliest, prices = earliest_arrivals(fleet.graph), fleet.graph.cost.copy()
-    return Joiner(labels, visits, state, make_heap(most), earliest, prices)
+    return Joiner(labels, visits, state, make_heap(most), earliest_arrivals(fleet.graph))
 
 
 @step
@@ -104,14 +103,14 @@ def find_path(fleet: Fleet, grove: Grove, joiner: Joiner, target: int, ceiling: 
     state["stamp"] += 1
     state["labels"], state["best"], state["ceiling"] = 1, NONE, ceiling
     first = labels[_TARGET]
-    first["node"], first["onward"], first["cost"] = target, NONE, 0.0
+    first["node"], first["onward"], first["cost"], first["rivalled"] = target, NONE, 0.0, False
     first["due"] = grove.nodes[target]["due"]
     push(heap, int(_TARGET), 0.0)
     last_work = tally["work"] + state["effort"]
     while heap.size[0] and heap.keys[0] < state["ceiling"] and tally["work"] < last_work:
         label = pop(heap)
         visit = joiner.visits[fleet.group[labels[label]["node"]]]
-        if label != _TARGET:
+        if labels[label]["rivalled"]:
             if labels[label]["due"] <= visit["settled_due"]:
                 continue
             visit["settled_due"] = labels[label]["due"]
@@ -133,11 +132,14 @@ def _expand(fleet: Fleet, grove: Grove, joiner: Joiner, label: int) -> None:
         cost = here["cost"] + own["former_price"]
         if grove.nodes[former]["arrival"] + own["former_delay"] <= due and cost < state["ceiling"]:
             _end(joiner, label, former, cost, own["former_price"], own["former_delay"])
+    if own["parent"] > ROOT and own["arrival"] < NEVER:
+        _hurry_parent(fleet, grove, joiner, label)
     first, end = graph.in_start[group], graph.in_start[group + 1]
     tally["work"] += 8 + end - first
     for arc in range(first, end):
         tail, price, delay = graph.tail[arc], graph.cost[arc], graph.delay[arc]
-        cost = here["cost"] + joiner.prices[arc]
+        luck = (arc + state["stamp"]) * 2654435761 % 1024 / 1024 * (tail != ROOT)
+        cost = here["cost"] + price * (1 - state["blur"] * luck)
         if joiner.earliest[tail] + delay > due:
             continue
         if tail == ROOT:
@@ -152,6 +154,8 @@ def _expand(fleet: Fleet, grove: Grove, joiner: Joiner, label: int) -> None:
                 sender = senders.winner[senders.top[graph.tail[last]]]
                 _end(joiner, label, sender, cost + toll, price, graph.delay[last])
             continue
+        if label == _TARGET and senders.key[top] < np.inf and not by_hub:
+            _hurry_sender(fleet, grove, joiner, senders.winner[top], arc, cost + toll)
         width = graph.in_start[tail + 1] - graph.in_start[tail]
         tries = 1 + by_hub * min(width, state["effort"] // _EFFORT_PER_HUB_SENDER)
         for turn in range(tries):
@@ -171,6 +175,52 @@ def _expand(fleet: Fleet, grove: Grove, joiner: Joiner, label: int) -> None:
                     graph.delay[last],
                 )
         tally["work"] += 2 * tries
+
+
+@step
+def _hurry_parent(fleet: Fleet, grove: Grove, joiner: Joiner, onward: int) -> None:
+    """A late relay may keep its source, which then needs no free place, if that is fed earlier."""
+    here = joiner.labels[onward]
+    own = grove.nodes[here["node"]]
+    parent, due = own["parent"], here["due"] - own["delay"]
+    cost = here["cost"] + max(own["charge"] - grove.nodes[parent]["charge"], 0.0)
+    if due >= joiner.earliest[fleet.group[parent]]:
+        _add(joiner, parent, onward, due, cost, own["price"], own["delay"], False)
+
+
+@step
+def _hurry_sender(
+    fleet: Fleet, grove: Grove, joiner: Joiner, node: int, arc: int, cost: float
+) -> None:
+    """A class's spare is seldom its earliest sender, whose own source could be fed earlier."""
+    graph, group = fleet.graph, fleet.group[node]
+    if node != grove.spares.winner[grove.spares.top[group]]:
+        due = joiner.labels[_TARGET]["due"] - graph.delay[arc]
+        cost = max(cost - grove.nodes[node]["charge"], 0.0)
+        _add(joiner, node, int(_TARGET), due, cost, graph.cost[arc], graph.delay[arc], False)
+
+
+@step
+def _add(
+    joiner: Joiner,
+    node: int,
+    onward: int,
+    due: int,
+    cost: float,
+    price: float,
+    delay: int,
+    rivalled: bool,
+) -> None:
+    state, before = joiner.state[0], onward
+    while before != NONE and joiner.labels[before]["node"] != node:
+        before = joiner.labels[before]["onward"]
+    if before == NONE and state["labels"] + 1 < len(joiner.labels):
+        label = joiner.labels[state["labels"]]
+        label["node"], label["onward"], label["due"] = node, onward, due
+        label["cost"], label["price"], label["delay"] = cost, price, delay
+        label["rivalled"] = rivalled
+        push(joiner.heap, state["labels"], cost)
+        state["labels"] += 1
 
 
 @step
@@ -205,9 +255,5 @@ def _extend(
         visit["search"], visit["settled_due"] = state["stamp"], -1
     elif due <= visit["due"] and cost >= visit["cost"]:
         return
-    if state["labels"] + 1 < len(joiner.labels):
-        visit["due"], visit["cost"], label = due, cost, joiner.labels[state["labels"]]
-        label["node"], label["onward"], label["due"] = relay, onward, due
-        label["cost"], label["price"], label["delay"] = cost, price, delay
-        push(joiner.heap, state["labels"], cost)
-        state["labels"] += 1
+    visit["due"], visit["cost"] = due, cost
+    _add(joiner, relay, onward, due, cost, price, delay, True)

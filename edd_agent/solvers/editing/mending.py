@@ -9,6 +9,7 @@ from edd_agent.model.problem import NEVER, NONE, ROOT, Floats, Ints
 from edd_agent.solvers.editing.grove import (
     Grove,
     charge,
+    cut,
     finish,
     make_grove,
     prune_touched,
@@ -40,12 +41,15 @@ from edd_agent.solvers.kernel import kernel, step
 
 # What may go on searches that look everywhere, for nodes that the usual search leaves over.
 _THOROUGH_WORK_PER_ARC = 30
+# The levels that a node must leave time for.
+_LEAF, _RELAY = 0, 1
 
 
 class _Crowds(NamedTuple):
-    """By group: its crowd, and the price and delay inside it. `hungry` is by crowd."""
+    """By group: its crowd, and its cheapest link's tail, price and delay. `hungry` is by crowd."""
 
     label: Ints
+    tail: Ints
     price: Floats
     delay: Ints
     hungry: Ints
@@ -121,7 +125,7 @@ def _find_crowds(fleet: Fleet) -> _Crowds:
     graph, groups = fleet.graph, len(fleet.cap)
     price, delay = np.full(groups, np.inf), np.zeros(groups, np.int64)
     if (sizes(fleet) == 1).all():
-        return _Crowds(np.arange(groups), price, delay, delay)
+        return _Crowds(np.arange(groups), delay, price, delay, delay)
     arc = cheapest_links(fleet)
     linked = np.flatnonzero(arc != NONE)
     tail = graph.tail[arc[linked]]
@@ -129,7 +133,7 @@ def _find_crowds(fleet: Fleet) -> _Crowds:
     # A hub's own cheapest arc in is its fastest.
     delay[linked] = graph.delay[np.where(sizes(fleet)[tail] == 0, arc[tail], arc[linked])]
     price[linked[(sizes(fleet)[tail] == 1) & (sizes(fleet)[linked] == 1)]] = np.inf
-    return _Crowds(crowds(fleet), price, delay, delay)
+    return _Crowds(crowds(fleet), np.append(graph.tail, ROOT)[arc], price, delay, delay)
 
 
 @kernel
@@ -163,7 +167,9 @@ def _plant(
             if leaf and group == hopeless:
                 charge(grove, node, own["penalty"])
                 continue
-            _look_ahead(fleet, grove, joiner, crowd, node)
+            if fleet.cap[group] == 0:
+                _make_room(fleet, grove, joiner, crowd, node)
+            _look_ahead(fleet, grove, joiner, crowd, node, int(_LEAF))
             placed = place(fleet, grove, joiner, node, np.inf)
             if leaf and not placed and thorough > 0:
                 before, state["effort"] = tally["work"], thorough
@@ -176,25 +182,55 @@ def _plant(
 
 
 @step
-def _look_ahead(fleet: Fleet, grove: Grove, joiner: Joiner, crowd: _Crowds, node: int) -> None:
+def _make_room(fleet: Fleet, grove: Grove, joiner: Joiner, crowd: _Crowds, node: int) -> None:
+    """A node that cannot send has a late leaf of its crowd look ahead for it."""
+    group, spares = fleet.group[node], grove.spares
+    tail, graph = crowd.tail[group], fleet.graph
+    soonest = grove.senders.key[grove.senders.top[tail]]
+    by_hub = tail > fleet.group[-1]
+    if (
+        crowd.price[group] == np.inf
+        or soonest + crowd.delay[group] * (not by_hub) < graph.budget + 1
+    ):
+        return
+    if by_hub and spares.key[spares.top[tail]] < np.inf:
+        tail = graph.tail[spares.winner[spares.top[tail]]]
+    if tail <= fleet.group[-1] and spares.key[spares.top[tail]] < 1:
+        leaf = spares.winner[spares.top[tail]]
+        if (
+            grove.nodes[leaf]["needed"]
+            and grove.nodes[leaf]["parent"] > ROOT
+            and crowd.hungry[crowd.label[group]] > 1
+        ):
+            cut(fleet, grove, leaf)
+            retime(fleet, grove, leaf)
+            _look_ahead(fleet, grove, joiner, crowd, leaf, int(_RELAY))
+            place(fleet, grove, joiner, leaf, np.inf)
+
+
+@step
+def _look_ahead(
+    fleet: Fleet, grove: Grove, joiner: Joiner, crowd: _Crowds, node: int, levels: int
+) -> None:
     """Make a node due early if the price of that, shared by all whom it could then serve, is less.
 
     Otherwise a crowd whose places have run out would be fed from outside, one node at a time.
+    The node leaves time for at least this many `levels` below it, if it can.
     """
     own, group, state = grove.nodes[node], fleet.group[node], joiner.state[0]
     hungry, cap = crowd.hungry[crowd.label[group]], fleet.cap[group]
     if hungry < 2 or cap == 0 or crowd.price[group] == np.inf or crowd.delay[group] == 0:
         return
     latest = best_due = own["due"]
-    served, levels, best_share = 1, 0, np.inf
-    while find_path(fleet, grove, joiner, node, np.inf):
-        share = (state["ceiling"] - crowd.price[group] - grove.tally[0]["toll"]) / min(
-            served, hungry
-        )
-        if share < best_share:
-            best_share, best_due = share, own["due"]
-        if served >= hungry or share <= 0:
+    served, best_share = 1 + levels * cap, np.inf
+    while True:
+        own["due"] = min(latest, fleet.graph.budget - levels * crowd.delay[group])
+        if not find_path(fleet, grove, joiner, node, np.inf):
+            break
+        extra = state["ceiling"] - crowd.price[group] - grove.tally[0]["toll"]
+        if extra / min(served, hungry) < best_share:
+            best_share, best_due = extra / min(served, hungry), own["due"]
+        if served >= hungry or extra <= 0:
             break
         served, levels = 1 + min(cap, hungry) * served, levels + 1
-        own["due"] = min(latest, fleet.graph.budget - levels * crowd.delay[group])
     own["due"] = best_due

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from edd_agent.model.fleet import Fleet, Tree
+from edd_agent.model.fleet import Fleet, Tree, is_plain
 from edd_agent.solvers.editing.grove import set_toll, tree_of
 from edd_agent.solvers.editing.mending import Editor
 from edd_agent.solvers.editing.ruin import WORK_PER_STEP, anneal, make_moves
@@ -13,9 +13,13 @@ from edd_agent.solvers.fleet.ancestry import left_over
 from edd_agent.solvers.fleet.spreading import spread
 from edd_agent.solvers.search.chance import Dice, make_dice
 
-_LEAST_WORK = 2_000_000
-WORK_PER_GROUP = 8000
 _ROUNDS = 8
+_LEAST_WORK = 2_000_000
+_WORK_PER_GROUP = 10_000
+# The first toll on a change, over what a change saves on average in the cheaper plan.
+_FIRST_TOLL = 8
+# Matching up the members of classes is slow, and cannot pay for fewer extra changes than this.
+_CHANGES_WORTH_ALIGNING = 8
 
 
 class Steadier:
@@ -35,68 +39,61 @@ class Steadier:
     ) -> Tree:
         """Return a plan that costs at most 1 + `tolerance` times the first donor."""
         donors = list(map(self._settled, donors))
-        ceiling = float(donors[0].price.sum()) * (1 + tolerance) * (1 + 1e-13)
-        if self.mended is not None and self.mended.price.sum() <= ceiling:
-            return self.mended
-        best = donors[0]
-        for tree in self._candidates(donors, ceiling, make_dice(seed)):
-            fits = tree.price.sum() <= ceiling and not left_over(self._fleet, tree).any()
-            best = min(best, tree, key=self._merit) if fits else best
-            if hurried():
+        self._ceiling = float(donors[0].price.sum()) * (1 + tolerance) * (1 + 1e-13)
+        if self._fits(self._held):
+            return self._held
+        self._best = min(donors, key=self._merit)
+        for tree in self._candidates(donors, make_dice(seed)):
+            self._best = min(self._best, tree, key=self._merit)
+            if hurried() or self._extra_changes(self._best) <= 0:
                 break
-        return self._finished(best)
+        return self._finished(self._best)
 
-    def _candidates(self, donors: list[Tree], ceiling: float, dice: Dice) -> Iterator[Tree]:
+    def _candidates(self, donors: list[Tree], dice: Dice) -> Iterator[Tree]:
         fleet, former, held = self._fleet, self._former, self._held
-        thrifty = self._editor.mended(former, former, 1e-9 * ceiling / len(held.price))
-        yield thrifty
-        crossings = [
-            crossed(fleet, held, aligned(fleet, each, held), former, ceiling) for each in donors
-        ]
-        yield from crossings
-        taken = min(crossings, key=self._merit)
-        work = _LEAST_WORK + WORK_PER_GROUP * len(fleet.cap)
-        extra = max(self._merit(taken)[0] - self._merit(held)[0], 1)
-        toll = abs(float(held.price.sum() - taken.price.sum())) / extra
-        yield from self._lowered(held, taken, ceiling, toll, work, dice)
-        yield from self._lowered(taken, taken, ceiling, toll, work // 2, dice)
+        yield self._editor.mended(former, former, 1e-9 * self._editor.dear / len(held.price) ** 2)
+        if is_plain(fleet):
+            yield from (crossed(fleet, held, each, former, self._ceiling) for each in donors)
+        yield from self._lowered(held, donors[-1], dice)
+        if not is_plain(fleet) and self._extra_changes(self._best) > _CHANGES_WORTH_ALIGNING:
+            for each in donors:
+                yield crossed(fleet, held, aligned(fleet, each, held), former, self._ceiling)
+        yield from self._lowered(self._best, donors[-1], dice)
 
-    def _lowered(
-        self, start: Tree, taken: Tree, ceiling: float, toll: float, work: int, dice: Dice
-    ) -> Iterator[Tree]:
+    def _lowered(self, tree: Tree, donor: Tree, dice: Dice) -> Iterator[Tree]:
         """Make the moves that save most for each change, then undo what changes can be undone.
 
-        The toll on a change starts high, and falls for as long as the plan costs too much.
+        The toll on a change starts high, and halves for as long as the plan costs too much.
         """
         fleet, editor, former = self._fleet, self._editor, self._former
-        toll, tree = toll * TOLL0, start
-        grove = editor.planted(start, former, toll)
-        savings = np.flatnonzero(start.price > taken.price)
+        saving = abs(float(self._held.price.sum() - donor.price.sum()))
+        toll = _FIRST_TOLL * saving / min(max(self._extra_changes(donor), 1), len(fleet.cap))
+        grove, dearer = editor.planted(tree, former, toll), np.flatnonzero(tree.price > donor.price)
+        steps = (_LEAST_WORK + _WORK_PER_GROUP * len(fleet.cap)) // _ROUNDS // WORK_PER_STEP
         for _ in range(_ROUNDS):
-            fits = grove.tally[0]["spent"] <= ceiling
-            seeds = np.flatnonzero(changed(former, tree)) if fits else savings
+            before, fits = self._merit(tree), self._fits(tree)
+            seeds = np.flatnonzero(changed(former, tree)) if fits else dearer
             if not len(seeds):
                 return
             set_toll(grove, editor.dear if fits else toll)
-            anneal(
-                fleet,
-                grove,
-                editor.joiner,
-                make_moves(seeds, dice),
-                work // _ROUNDS // WORK_PER_STEP,
-                0.0,
-                ceiling,
-            )
-            tree, toll = tree_of(grove), toll * FALL
+            moves = make_moves(fleet, seeds, dice, tree)
+            anneal(fleet, grove, editor.joiner, moves, steps, 0.0, self._ceiling)
+            tree, toll = tree_of(grove), toll / 2
             yield tree
+            if fits and self._merit(tree)[:2] >= before[:2]:
+                return
 
-    def _merit(self, tree: Tree) -> tuple[int, float]:
-        return int(changed(self._former, tree).sum()), float(tree.price.sum())
+    def _fits(self, tree: Tree) -> bool:
+        return tree.price.sum() <= self._ceiling and not left_over(self._fleet, tree).any()
+
+    def _merit(self, tree: Tree) -> tuple[bool, int, float]:
+        """The lowest is the best."""
+        return not self._fits(tree), int(changed(self._former, tree).sum()), float(tree.price.sum())
+
+    def _extra_changes(self, tree: Tree) -> int:
+        return int(changed(self._former, tree).sum() - changed(self._former, self._held).sum())
 
     def _finished(self, tree: Tree) -> Tree:
         """Nodes that change anyway may as well spare the busiest senders."""
         moved = changed(self._former, tree)
-        return self._settled(spread(self._fleet, tree, moved) if moved.any() else tree)
-
-
-TOLL0, FALL = 8, 0.5
+        return self._settled(spread(self._fleet, tree, moved)) if moved.any() else tree

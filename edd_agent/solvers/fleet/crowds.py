@@ -19,6 +19,13 @@ def cheapest_links(fleet: Fleet) -> Ints:
     return cheapest
 
 
+def cheapest_prices(fleet: Fleet) -> Floats:
+    """Return the least that a node of each group can pay, to the cloud or to anyone."""
+    least = np.full(len(fleet.cap), np.inf)
+    np.minimum.at(least, fleet.graph.head, fleet.graph.cost)
+    return least
+
+
 def crowds(fleet: Fleet) -> Ints:
     """Label groups alike if one's cheapest links in come from the other."""
     graph, price = fleet.graph, _link_prices(fleet)

@@ -21,10 +21,10 @@ _NODE = record_type(ints="parent delay due arrival depth load staying", flags="m
 
 
 class _Trial(NamedTuple):
-    """`crowding` is high if some nodes feed many. `excess` counts the children past the cap."""
+    """`crowding` lists the fan-outs, largest first. `excess`: some moved past the cap."""
 
-    crowding: float
-    excess: int
+    crowding: bytes
+    excess: bool
     tree: Tree
 
 
@@ -35,15 +35,16 @@ def spread(fleet: Fleet, tree: Tree, movable: Flags | None = None) -> Tree:
     heaviest = int(load.max(where=uncapped, initial=0))
     if heaviest <= EASY_FAN_OUT:
         return tree
-    movable = tree.parent > ROOT if movable is None else movable & (tree.parent > ROOT)
-    order = _order(fleet, tree, movable, load)
+    moving = tree.parent > ROOT if movable is None else movable & (tree.parent > ROOT)
+    order = _order(fleet, tree, moving, load)
     start = np.zeros(len(load), _NODE)
     start["parent"], start["delay"], start["due"] = tree.parent, tree.delay, fleet.graph.budget
-    start["staying"], start["movable"] = load, movable
+    start["staying"], start["movable"] = load, moving
 
     def judged(tried: Tree, cap: int) -> _Trial:
-        fed = fan_outs(tried)[uncapped]
-        return _Trial(float((fed**3.0).sum()), int(np.maximum(fed - cap, 0).sum()), tried)
+        fed = fan_outs(tried) * uncapped
+        crowding = np.sort(fed[fed > 1])[::-1].astype(">u4").tobytes()
+        return _Trial(crowding, bool((fed[tried.parent[moving]] > cap).any()), tried)
 
     best, low, high = judged(tree, heaviest), EASY_FAN_OUT - 1, heaviest
     cap = EASY_FAN_OUT

@@ -6,9 +6,14 @@ wanted class then do best to share one source, so they are one destination at a 
 
 import numpy as np
 
-from edd_agent.model.fleet import Fleet, Tree, is_plain, sizes
+from edd_agent.model.fleet import Fleet, Tree, has_caps, is_plain, sizes
 from edd_agent.model.problem import NONE, ROOT, Flags, Floats, Ints, make_problem
 from edd_agent.solvers.fleet.ancestry import trimmed
+
+
+def loses_nothing(fleet: Fleet) -> bool:
+    """Tell whether the plain problem has the fleet's optimum. If not, it is a relaxation."""
+    return not has_caps(fleet) and (is_plain(fleet) or not _slow_tiers(fleet).any())
 
 
 class Uncapped:
@@ -48,7 +53,9 @@ class Uncapped:
         if len(by_hub := np.flatnonzero(source > group[-1])):
             into_hub = feed[source[by_hub]]
             source[by_hub], delay[by_hub] = graph.tail[into_hub], graph.delay[into_hub]
-        cheaper = ~leads & _has_tiers(fleet)[group] & (fleet.entry_price < price)
+        cheaper = (
+            ~leads & (_has_tiers(fleet) & ~_slow_tiers(fleet))[group] & (fleet.entry_price < price)
+        )
         from_cloud = (source == ROOT) | cheaper
         parent = np.where(from_cloud, ROOT, np.where(source == NONE, NONE, fleet.first[source]))
         tree = Tree(parent, np.where(from_cloud, fleet.entry_price, price), delay * ~cheaper)
@@ -75,12 +82,22 @@ def _has_tiers(fleet: Fleet) -> Flags:
     return tiers
 
 
+def _slow_tiers(fleet: Fleet) -> Flags:
+    """Of those, mark the ones that the cloud takes time to feed: its nodes may not be the first."""
+    graph, tiers = fleet.graph, _has_tiers(fleet)
+    slow = np.zeros_like(tiers)
+    slow[graph.head[(graph.tail == ROOT) & (graph.delay > 0)]] = True
+    return tiers & slow
+
+
 def _prices_for_others(fleet: Fleet, arcs: Ints) -> Floats:
     """Each of the others pays the arc's price, or its own from the cloud if that is lower."""
     graph, head = fleet.graph, fleet.graph.head[arcs]
     prices: Floats = graph.cost[arcs] * (sizes(fleet)[head] - 1)
+    slow = _slow_tiers(fleet)
     for group in np.flatnonzero(_has_tiers(fleet)).tolist():
-        own = fleet.entry_price[fleet.first[group] + 1 : fleet.first[group + 1]]
+        own = fleet.entry_price[fleet.first[group] : fleet.first[group + 1]]
+        own = own[:-1] if slow[group] else own[1:]
         into = slice(*np.searchsorted(head, [group, group + 1]))
         offered = np.where(graph.tail[arcs[into]] == ROOT, own[-1], graph.cost[arcs[into]])
         cheaper = np.searchsorted(own, offered)

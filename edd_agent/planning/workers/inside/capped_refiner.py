@@ -35,8 +35,8 @@ class CappedRefiner(TwoSides[CappedIncumbent]):
             yield from self._wait_for_exact()
         else:
             self._fork(solve_counts(self._best, job.deadline))
+        path = CappedPath(self._best, job.settings.seed + 1, job.deadline)
         for turn in itertools.count(1):
-            path = CappedPath(self._best, job.settings.seed + turn)
             for _ in path.go_further(turn, self._work_within(0.4)):
                 self._hear(wait=0)
                 yield
