@@ -14,7 +14,7 @@ from edd_agent.export.containerd import hosts_files, read_mirror
 from edd_agent.export.content import read_file, read_image
 from edd_agent.export.errors import ExportError
 from edd_agent.export.folder import write_folder
-from edd_agent.export.pull_jobs import job_files, read_job_settings
+from edd_agent.export.pull_jobs import job_files, locate, read_job_settings
 from edd_agent.export.rollout import Rollout, read_rollout
 from edd_agent.formats.errors import InputError, listed, notes
 from edd_agent.formats.request_file import load_plan
@@ -157,6 +157,8 @@ def _take_notes(form: str, rollout: Rollout) -> None:
         if renamed := [node.id for node in nodes if rollout.names[node.id] != node.id]:
             example = rollout.names[renamed[0]]
             notes.warning("given plain names, such as %s: %s", example, listed(renamed))
+    elif strays := [route.target for route in rollout.routes if not locate(route.target)]:
+        notes.warning("not Kubernetes names, so no job will find them: %s", listed(strays))
 
 
 def _summary(args: argparse.Namespace, rollout: Rollout) -> str:

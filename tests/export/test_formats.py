@@ -190,3 +190,19 @@ def test_a_bad_flag_is_named_and_a_secret_is_not(tmp_path, capsys, form, flags, 
     said = capsys.readouterr().err
     assert message in said
     assert "hush" not in said
+
+
+def test_each_cluster_gets_its_own_jobs(tmp_path, capsys):
+    given = fleet(a="shop-a/server", b="Shop B/server", c="server#7f3a")
+    assert export(tmp_path, "kruise", *IMAGE, given=given) == 0
+    jobs = {
+        re.sub("-[0-9a-f]{12}", "", name): yaml.safe_load(text)["spec"]["selector"]["names"]
+        for name, text in files_in(tmp_path / "out").items()
+        if name.endswith(".yaml")
+    }
+    assert jobs == {
+        "shop-a/wave-0.yaml": ["server"],
+        "edd_shop-b/wave-1.yaml": ["server"],
+        "wave-2.yaml": ["server#7f3a"],
+    }
+    assert "no job will find them: 'server#7f3a'" in capsys.readouterr().err
