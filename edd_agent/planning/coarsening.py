@@ -1,82 +1,99 @@
-"""Plan an irregular fleet under caps by way of two regular ones.
+"""A regular fleet that is much like an irregular one.
 
-Listed links and per-node cloud latencies split classes into single nodes, on which the count
-program is too large. Without them, a plan needs little mending. With their best terms given to
-whole classes, a bound still holds.
+Listed links, per-node cloud latencies and rules for small pools split classes into fragments,
+among which bounds are slow to rise. A plan for the fleet without them needs little mending, and
+with their best terms given to its whole classes, its bound still holds.
 """
 
 import dataclasses
-from collections.abc import Iterator
 
 import numpy as np
 
+from edd_agent.model.blocks import Blocks, Side
+from edd_agent.model.fleet import Fleet, Tree
 from edd_agent.model.network import Limit, Network, Terms
+from edd_agent.model.problem import ROOT, Flags, Floats, group_starts
 from edd_agent.planning.request.classes import find_classes
 from edd_agent.planning.request.link_choice import best_links
 from edd_agent.planning.transfer_graph import TransferGraph
-from edd_agent.solvers.capped.fast_path import CappedPath
-from edd_agent.solvers.capped.first_plan import first_plan
-from edd_agent.solvers.capped.incumbent import CappedIncumbent
-from edd_agent.solvers.editing.mending import Editor
+from edd_agent.solvers.fleet.ancestry import fan_outs, without
+from edd_agent.solvers.fleet.contraction import contracted, gathered
+from edd_agent.solvers.fleet.crowds import cheapest_prices
 
 _FEW_GROUPS = 60
 _LEAST_SHRINKING = 3
-_CLOUD_TIMES = 4
+_STEPS = 3
+_MOST_BLOCKS_OF_A_RULE = 40
 
 
-def by_way_of_regular_fleets(
-    best: CappedIncumbent, graph: TransferGraph, limit: Limit, seed: int, deadline: float
-) -> Iterator[int]:
-    """Offer the incumbent a plan and a bound, if the regular fleets are far smaller."""
-    network, groups = graph.network, len(best.fleet.cap)
+class Coarse:
+    """`fleet` has no better terms than the real one, by and large, and `hopeful` no worse."""
+
+    def __init__(self, graph: TransferGraph, limit: Limit, network: Network) -> None:
+        self._graph, self._limit, self._real = graph, limit, graph.fleet(limit)
+        self._rough = TransferGraph(network, 4 * graph.most_links, timed=graph.timed)
+        self._node = self._rough.same_nodes(graph)
+        self.fleet: Fleet = self._rough.fleet(limit)
+        self.serves_all = not self._rough.unserved(limit)
+        self.hopeful = contracted(self._real, self.fleet, self._node)
+
+    def adopted(self, tree: Tree) -> Tree:
+        """Keep the transfers of a plan for `fleet` that the real one can make, on its terms."""
+        pooled = len(self._rough.network.blocks.rule) < len(self._graph.network.blocks.rule)
+        if pooled:
+            tree = gathered(self.fleet, tree, self._real.group[np.argsort(self._node)])
+        draft = self._rough.draft(tree, self._limit)[0]
+        links = best_links(self._graph.network, draft.source, draft.target)
+        tree = self._graph.tree(draft._replace(link=links), self._limit)
+        # Dear leaves may well find a place in their own pool, once they have all left theirs.
+        dear = (tree.parent > ROOT) & (tree.price > cheapest_prices(self._real)[self._real.group])
+        return without(tree, dear & (fan_outs(tree) == 0) & pooled)
+
+
+def coarsened(graph: TransferGraph, limit: Limit, groups: int) -> Coarse | None:
+    """Return None unless that leaves far fewer than these groups."""
+    network = graph.network
     if groups <= _FEW_GROUPS or not len(network.blocks.rule):
-        return
+        return None
     needed = network.terms[: 1 + graph.timed]
     if any(np.isnan(column[len(network.links.source) :]).any() for column in needed):
-        return  # A rule that listed links hide need not state its terms.
-    slower = _unlisted(_with_few_cloud_times(network, graph, limit, later=True))
-    if _LEAST_SHRINKING * len(find_classes(slower, timed=graph.timed).start) > groups:
-        return
-    rough = TransferGraph(slower, 4 * graph.most_links, timed=graph.timed)
-    regular = first_plan(Editor(rough.fleet(limit)))
-    if regular.cost < np.inf:
-        path = CappedPath(regular, seed, deadline)
-        yield from _until_proven(regular, path.bound(), path.improve())
-        draft = rough.draft(regular.parents, limit)[0]
-        draft = draft._replace(link=best_links(network, draft.source, draft.target))
-        best.offer_plan(best.editor.mended(graph.tree(draft, limit)))
-        yield 0
-    faster = _with_few_cloud_times(network, graph, limit, later=False)
-    hopeful = TransferGraph(
-        faster, 4 * graph.most_links, timed=graph.timed, ruled=_unlisted(faster)
-    )
-    relaxed = first_plan(Editor(hopeful.fleet(limit)))
-    if relaxed.cost < np.inf:
-        yield from _until_proven(relaxed, CappedPath(relaxed, seed, deadline).bound())
-        best.offer_bounds(relaxed.lower_bound)
-
-
-def _until_proven(best: CappedIncumbent, *stages: Iterator[int]) -> Iterator[int]:
-    for stage in stages:
-        while not best.optimal and (done := next(stage, None)) is not None:
-            yield done
-
-
-def _unlisted(network: Network) -> Network:
-    """Self-loops are ignored, and leave the rules their numbers."""
-    return dataclasses.replace(network, links=network.links._replace(target=network.links.source))
-
-
-def _with_few_cloud_times(
-    network: Network, graph: TransferGraph, limit: Limit, *, later: bool
-) -> Network:
-    """Round each node's time from the cloud up or down. Those with no route stay unwanted."""
+        return None  # A rule that others hide need not state its terms.
     destination = network.destination.copy()
     destination[[network.numbers[each.node] for each in graph.unserved(limit)]] = False
-    time, cloud = network.microseconds(network.cloud), network.cloud
-    if graph.timed and network.cloud_feeds.any():
-        shares = np.linspace(0, 1, _CLOUD_TIMES + 1)
-        steps = np.quantile(time[network.cloud_feeds], shares, method="nearest")
-        step = np.searchsorted(steps, time) if later else np.searchsorted(steps, time, "right") - 1
-        cloud = Terms(cloud.cost, steps[step.clip(0, _CLOUD_TIMES)] / 1000, time * np.nan)
-    return dataclasses.replace(network, cloud=cloud, destination=destination)
+    rough = dataclasses.replace(
+        network,
+        links=network.links._replace(target=network.links.source),  # Self-loops are ignored.
+        cloud=_few_clouds(network) if graph.timed else network.cloud,
+        destination=destination,
+    )
+    for blocks in (network.blocks, _without_small_pools(network.blocks)):
+        rough = dataclasses.replace(rough, blocks=blocks)
+        if _LEAST_SHRINKING * len(find_classes(rough, timed=graph.timed).start) <= groups:
+            return Coarse(graph, limit, rough)
+    return None
+
+
+def _few_clouds(network: Network) -> Terms:
+    """Leave a few times from the cloud, and a few prices where those would split classes."""
+    cost, time = np.nan_to_num(network.cloud.cost), network.microseconds(network.cloud)
+    return Terms(
+        cost if network.has_caps else -_rounded_up(-cost), _rounded_up(time) / 1000, time * np.nan
+    )
+
+
+def _rounded_up(values: Floats) -> Floats:
+    steps: Floats = np.quantile(values, np.linspace(0, 1, _STEPS + 1)[1:], method="nearest")
+    return steps[np.searchsorted(steps, values)]
+
+
+def _without_small_pools(blocks: Blocks) -> Blocks:
+    kept = np.bincount(blocks.rule)[blocks.rule] <= _MOST_BLOCKS_OF_A_RULE
+    return Blocks(
+        blocks.rule[kept], _side_of(blocks.senders, kept), _side_of(blocks.receivers, kept)
+    )
+
+
+def _side_of(side: Side, kept: Flags) -> Side:
+    profile = side.profile[kept[side.block]]
+    block = (np.cumsum(kept) - 1)[side.block[kept[side.block]]]
+    return Side(block, profile, group_starts(profile, len(side.start) - 1))

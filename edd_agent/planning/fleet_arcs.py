@@ -31,14 +31,12 @@ class _Arcs(NamedTuple):
     cost: Floats
 
 
-def build_fleet(
-    network: Network, ruled: Network, classes: Classes, most_links: int, *, timed: bool
-) -> Built:
+def build_fleet(network: Network, classes: Classes, most_links: int, *, timed: bool) -> Built:
     entry_price = np.where(network.cloud_feeds, network.cloud.cost, 0.0)
     parts, hubs = [_feeds(network, classes, entry_price), _listed(network, classes)], 0
     hubs_from = len(classes.start)
     if len(network.blocks.rule):
-        tail, head, link, hubs = rule_arcs(ruled, classes, most_links, timed=timed)
+        tail, head, link, hubs = rule_arcs(network, classes, most_links, timed=timed)
         parts.append(
             _Arcs(tail + 1, head + 1, link, network.terms.cost[link] * (head + 1 < hubs_from))
         )

@@ -45,7 +45,9 @@ def find_places(
     """Where places are short, those who had one in the `previous` plan come first."""
     began, fleet = time.monotonic(), graph.fleet(limit)
     if loses_nothing(fleet):
-        return Placement(graph, limit, PlainSearch(fleet, carried.arcs if carried else None), [])
+        return Placement(
+            graph, limit, PlainSearch(fleet, graph, limit, carried.arcs if carried else None), []
+        )
     editor, start = Editor(fleet), graph.tree(carried.draft, limit) if carried else None
     best = first_plan(editor)
     if best.cost < np.inf:

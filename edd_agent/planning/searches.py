@@ -1,17 +1,21 @@
 """The two ways to search, as the stages see them: on a plain problem, or within caps."""
 
 import itertools
+import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from edd_agent.model.fleet import Fleet, Tree
 from edd_agent.model.network import Limit
 from edd_agent.model.plan import Draft
 from edd_agent.model.problem import Ints
+from edd_agent.planning.coarsening import coarsened
 from edd_agent.planning.transfer_graph import TransferGraph
+from edd_agent.solvers.capped.first_plan import first_plan, start_from_edd_a
 from edd_agent.solvers.capped.incumbent import CappedIncumbent
 from edd_agent.solvers.edd_a.mending import edd_a
+from edd_agent.solvers.editing.mending import Editor
 from edd_agent.solvers.fast_path import FastPath, fast_effort
 from edd_agent.solvers.fleet.uncapped import Uncapped
 from edd_agent.solvers.graph.locality import renumbered
@@ -21,6 +25,7 @@ from edd_agent.solvers.graph.trees import arcs_of, carried_over, cost_of, parent
 from edd_agent.solvers.incumbent import Incumbent, cheapest_feeds
 
 _NODES_THAT_FIT_IN_CACHE = 2000
+_GAP_WORTH_COARSENING = 0.03
 
 
 class Carried(NamedTuple):
@@ -49,7 +54,10 @@ class Path(NamedTuple):
 class PlainSearch:
     """Every wanted node must be reachable in time. No plan costs more than the `carried` arcs."""
 
-    def __init__(self, fleet: Fleet, carried: Ints | None) -> None:
+    def __init__(
+        self, fleet: Fleet, graph: TransferGraph, limit: Limit, carried: Ints | None
+    ) -> None:
+        self._graph, self._limit, self._coarse_bound = graph, limit, 0.0
         self.began, self.fleet, self._carried = time.monotonic(), fleet, carried
         self._uncapped = Uncapped(fleet)
         self._problem = self._uncapped.problem
@@ -76,7 +84,25 @@ class PlainSearch:
 
     def fast_path(self, seed: int, deadline: float) -> Path:
         path = FastPath(self._best, fast_effort(self._problem), seed)
-        return Path(path.bound(), path.improve())
+        bounding = itertools.chain(path.bound(), self._bound_coarsely(seed))
+        return Path(bounding, self._with_coarse_bound(path.improve()))
+
+    def _bound_coarsely(self, seed: int) -> Iterator[int]:
+        if self._best.gap < _GAP_WORTH_COARSENING:
+            return
+        if coarse := coarsened(self._graph, self._limit, len(self.fleet.cap)):
+            hopeful = start_from_edd_a(Uncapped(coarse.hopeful).problem)
+            path = FastPath(hopeful, fast_effort(hopeful.problem), seed)
+            yield from until_proven(hopeful, path.bound())
+            self._coarse_bound = hopeful.lower_bound
+            self._best.offer_total_bound(self._coarse_bound)
+
+    def _with_coarse_bound(self, improving: Iterator[int]) -> Iterator[int]:
+        """A bound on the whole says more of each component as the others get cheaper."""
+        for done in itertools.chain(improving, [0]):
+            if self._coarse_bound:
+                self._best.offer_total_bound(self._coarse_bound)
+            yield done
 
     def plan(self) -> tuple[Tree, Ints | None]:
         arcs = self._best.problem.origin[arcs_of(self._best.parents)]
@@ -117,17 +143,37 @@ class CappedSearch:
 
     def fast_path(self, seed: int, deadline: float) -> Path:
         # Only requests with caps wait for OR-Tools to load.
-        from edd_agent.planning.coarsening import by_way_of_regular_fleets
         from edd_agent.solvers.capped.fast_path import CappedPath
 
-        path = CappedPath(self._best, seed, deadline)
-        detour = by_way_of_regular_fleets(self._best, self._graph, self._limit, seed, deadline)
-        return Path(
-            itertools.chain(() if self._best.placing else detour, path.bound()), path.improve()
-        )
+        def path_for(best: CappedIncumbent) -> Path:
+            path = CappedPath(best, seed, deadline)
+            return Path(path.bound(), path.improve())
+
+        bound, improve = path_for(self._best)
+        return Path(itertools.chain(self._solve_coarsely(path_for), bound), improve)
+
+    def _solve_coarsely(self, path_for: Callable[[CappedIncumbent], Path]) -> Iterator[int]:
+        best = self._best
+        coarse = None if best.placing else coarsened(self._graph, self._limit, len(self.fleet.cap))
+        if coarse is None or not coarse.serves_all:
+            return
+        rough, hopeful = first_plan(Editor(coarse.fleet)), first_plan(Editor(coarse.hopeful))
+        if rough.cost < math.inf:
+            yield from until_proven(rough, *path_for(rough))
+            best.offer_plan(best.editor.mended(coarse.adopted(rough.parents)))
+            yield 0
+        if hopeful.cost < math.inf:
+            yield from until_proven(hopeful, path_for(hopeful).bound)
+            best.offer_bounds(hopeful.lower_bound)
 
     def plan(self) -> tuple[Tree, Ints | None]:
         return self._best.parents, None
+
+
+def until_proven(best: Incumbent | CappedIncumbent, *stages: Iterator[int]) -> Iterator[int]:
+    for stage in stages:
+        while not best.optimal and (done := next(stage, None)) is not None:
+            yield done
 
 
 Search = PlainSearch | CappedSearch

@@ -35,15 +35,10 @@ class TransferGraph:
     Nodes and arcs have the same numbers under every limit.
     """
 
-    def __init__(
-        self, network: Network, most_links: int, *, timed: bool, ruled: Network | None = None
-    ) -> None:
-        """Classes and the rules' arcs come from `ruled`. If that differs, this is a relaxation."""
+    def __init__(self, network: Network, most_links: int, *, timed: bool) -> None:
         self.network, self.most_links, self.timed = network, most_links, timed
-        classes = find_classes(ruled or network, timed=timed)
-        self._fleet, self._link, slowest = build_fleet(
-            network, ruled or network, classes, most_links, timed=timed
-        )
+        classes = find_classes(network, timed=timed)
+        self._fleet, self._link, slowest = build_fleet(network, classes, most_links, timed=timed)
         # The fleet's node `k` is the network's `_member[k]`, but for the cloud, which is node 0.
         self._member = np.append(NONE, classes.members)
         self._number = np.append(np.argsort(classes.members) + 1, NONE)
@@ -83,6 +78,10 @@ class TransferGraph:
     def link_delays(self) -> Ints:
         """Return the delay of each arc between nodes, in hops or microseconds."""
         return np.compress(self._link != NONE, self._fleet.graph.delay)
+
+    def same_nodes(self, other: "TransferGraph") -> Ints:
+        """Return this fleet's number for each node of the other, which has the same ids."""
+        return np.append(ROOT, self._number[other._member[1:]])
 
     def names(self, nodes: Flags) -> list[str]:
         return sorted(self._names[nodes].tolist())

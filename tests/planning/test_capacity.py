@@ -70,7 +70,7 @@ def test_with_no_cap_the_load_is_spread_at_no_cost(planner, limit, most):
 def test_holders_share_the_load(planner, limit):
     holders = ["n0", "n1", "n2", "n3"]
     fed = fan_outs(planner.plan(zones(1, 24, holders=holders, limit=limit)))
-    assert [fed[holder] for holder in holders] == [5 if limit else 4] * 4
+    assert [fed[holder] for holder in holders] == [5] * 4
 
 
 def test_listed_links_are_spread_too(planner):

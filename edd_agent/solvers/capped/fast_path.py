@@ -8,18 +8,16 @@ import numpy as np
 from edd_agent.model.fleet import Tree, is_plain, sizes
 from edd_agent.model.problem import ROOT
 from edd_agent.solvers.capped.branching import Branching
+from edd_agent.solvers.capped.first_plan import start_from_edd_a
 from edd_agent.solvers.capped.incumbent import CappedIncumbent
 from edd_agent.solvers.capped.program import count_program
 from edd_agent.solvers.capped.relaxation import Relaxation
 from edd_agent.solvers.capped.skeleton_search import search_skeletons
 from edd_agent.solvers.capped.states import find_states
-from edd_agent.solvers.edd_a.mending import edd_a
 from edd_agent.solvers.editing.annealing import annealed, squeezed
 from edd_agent.solvers.fast_path import FastPath, fast_effort
 from edd_agent.solvers.fleet.uncapped import Uncapped
-from edd_agent.solvers.graph.shrink import shrunk
-from edd_agent.solvers.graph.trees import arcs_of, carried_over
-from edd_agent.solvers.incumbent import Incumbent
+from edd_agent.solvers.graph.trees import arcs_of
 from edd_agent.solvers.search.chance import make_dice
 
 _MOST_MOVES = 60_000
@@ -108,9 +106,8 @@ class CappedPath:
     def _without_caps(self) -> Iterator[int]:
         """Any bound that ignores caps holds, and where they seldom bind, its plan needs little."""
         best, uncapped = self._best, Uncapped(self._best.fleet)
-        arcs = arcs_of(edd_a(uncapped.problem))
-        small = shrunk(uncapped.problem, arcs)
-        free = Incumbent(small, carried_over(small, arcs))
+        free = start_from_edd_a(uncapped.problem)
+        small = free.problem
         fast = FastPath(free, fast_effort(small), self._seed)
         for stage in (fast.bound, fast.improve):
             for done in () if free.optimal else stage():

@@ -1,14 +1,22 @@
 """EDD-A under caps: its plan without them, mended."""
 
 from edd_agent.model.fleet import Tree
-from edd_agent.model.problem import ROOT
+from edd_agent.model.problem import ROOT, Problem
 from edd_agent.solvers.capped.incumbent import CappedIncumbent
 from edd_agent.solvers.edd_a.mending import edd_a
 from edd_agent.solvers.editing.mending import Editor, cheapest_entries
 from edd_agent.solvers.fleet.ancestry import fan_outs, trimmed, without
 from edd_agent.solvers.fleet.uncapped import Uncapped
-from edd_agent.solvers.graph.trees import arcs_of
-from edd_agent.solvers.incumbent import cheapest_feeds
+from edd_agent.solvers.graph.shrink import shrunk
+from edd_agent.solvers.graph.trees import arcs_of, carried_over
+from edd_agent.solvers.incumbent import Incumbent, cheapest_feeds
+
+
+def start_from_edd_a(problem: Problem) -> Incumbent:
+    """The incumbent is on the shrunk problem."""
+    arcs = arcs_of(edd_a(problem))
+    small = shrunk(problem, arcs)
+    return Incumbent(small, carried_over(small, arcs))
 
 
 def first_plan(editor: Editor) -> CappedIncumbent:

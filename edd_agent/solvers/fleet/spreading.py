@@ -35,6 +35,7 @@ def spread(fleet: Fleet, tree: Tree, movable: Flags | None = None) -> Tree:
     heaviest = int(load.max(where=uncapped, initial=0))
     if heaviest <= EASY_FAN_OUT:
         return tree
+    easy = _easy_fan_out(fleet, load, uncapped)
     moving = tree.parent > ROOT if movable is None else movable & (tree.parent > ROOT)
     order = _order(fleet, tree, moving, load)
     start = np.zeros(len(load), _NODE)
@@ -46,8 +47,8 @@ def spread(fleet: Fleet, tree: Tree, movable: Flags | None = None) -> Tree:
         crowding = np.sort(fed[fed > 1])[::-1].astype(">u4").tobytes()
         return _Trial(crowding, bool((fed[tried.parent[moving]] > cap).any()), tried)
 
-    best, low, high = judged(tree, heaviest), EASY_FAN_OUT - 1, heaviest
-    cap = EASY_FAN_OUT
+    best, low, high = judged(tree, heaviest), easy - 1, heaviest
+    cap = easy
     while high - low > 1 + low // 16:
         nodes = start.copy()
         _rebuild(fleet, make_pools(fleet), nodes, tree.price, order, cap)
@@ -56,6 +57,13 @@ def spread(fleet: Fleet, tree: Tree, movable: Flags | None = None) -> Tree:
         low, high = (cap, high) if trial.excess else (low, cap)
         cap = max(round((low * high) ** 0.5), low + 1)
     return trimmed(fleet, best.tree)
+
+
+def _easy_fan_out(fleet: Fleet, load: Ints, uncapped: Flags) -> int:
+    """Holders that could feed everyone with a few more places each are faster than two waves."""
+    holders = int((fleet.holder[fleet.group] & uncapped).sum())
+    each = -(-int(load.sum()) // holders) if holders else 0
+    return each if EASY_FAN_OUT < each <= 2 * EASY_FAN_OUT else EASY_FAN_OUT
 
 
 def _order(fleet: Fleet, tree: Tree, movable: Flags, load: Ints) -> Ints:
