@@ -433,7 +433,8 @@ class Stage(_message.Message):
     DETAIL_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """"edd-a", "bound", "improve", "refine", "edd-ip" or, in a sweep, "carry",
-    which takes over what is cheaper in the tighter limit's plan. More may be added.
+    which takes over what is cheaper in the tighter limit's plan. With a previous
+    plan, the last is "replan". More may be added.
     """
     cost: _builtins.float
     """The best plan's cost after the stage. It never rises from one to the next."""

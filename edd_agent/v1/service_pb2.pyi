@@ -369,8 +369,8 @@ class EvaluatePlanResponse(_message.Message):
 
     @_builtins.property
     def unserved(self) -> _containers.RepeatedCompositeFieldContainer[_plan_pb2.Unserved]:
-        """With `allow_partial`: destinations that no plan could serve. Leaving these
-        out is no violation.
+        """With `allow_partial`: destinations that no plan could serve, or as many as
+        the caps leave over. Leaving these out is no violation.
         """
 
     def __init__(
@@ -403,7 +403,7 @@ class SweepLimitsRequest(_message.Message):
     LIMITS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def request(self) -> Global___PlanRequest:
-        """Its `refine_timeout` is shared among the limits."""
+        """Its `refine_timeout` is shared among the limits, and its `previous_plan` is ignored."""
 
     @_builtins.property
     def limits(self) -> _containers.RepeatedCompositeFieldContainer[_latency_pb2.Limit]:

@@ -82,7 +82,7 @@ class PlannerServiceServicer:
     def StreamPlans(self, request, context):
         """Sends EDD-A's plan at once, then each cheaper one. The last message is what
         Plan would return: it alone may repeat a plan, to give the final bound and
-        stages.
+        stages. With `previous_plan`, the first is that plan, mended.
         buf:lint:ignore RPC_REQUEST_RESPONSE_UNIQUE
         buf:lint:ignore RPC_REQUEST_STANDARD_NAME
         buf:lint:ignore RPC_RESPONSE_STANDARD_NAME

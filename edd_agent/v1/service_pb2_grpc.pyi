@@ -46,7 +46,7 @@ class PlannerServiceStub:
     StreamPlans: _grpc.UnaryStreamMultiCallable[_service_pb2.PlanRequest, _service_pb2.PlanResponse]
     """Sends EDD-A's plan at once, then each cheaper one. The last message is what
     Plan would return: it alone may repeat a plan, to give the final bound and
-    stages.
+    stages. With `previous_plan`, the first is that plan, mended.
     buf:lint:ignore RPC_REQUEST_RESPONSE_UNIQUE
     buf:lint:ignore RPC_REQUEST_STANDARD_NAME
     buf:lint:ignore RPC_RESPONSE_STANDARD_NAME
@@ -74,7 +74,7 @@ class PlannerServiceAsyncStub(PlannerServiceStub):
     StreamPlans: _aio.UnaryStreamMultiCallable[_service_pb2.PlanRequest, _service_pb2.PlanResponse]  # type: ignore[assignment]
     """Sends EDD-A's plan at once, then each cheaper one. The last message is what
     Plan would return: it alone may repeat a plan, to give the final bound and
-    stages.
+    stages. With `previous_plan`, the first is that plan, mended.
     buf:lint:ignore RPC_REQUEST_RESPONSE_UNIQUE
     buf:lint:ignore RPC_REQUEST_STANDARD_NAME
     buf:lint:ignore RPC_RESPONSE_STANDARD_NAME
@@ -111,7 +111,7 @@ class PlannerServiceServicer(metaclass=_abc_1.ABCMeta):
     ) -> _typing.Union[_abc.Iterator[_service_pb2.PlanResponse], _abc.AsyncIterator[_service_pb2.PlanResponse]]:
         """Sends EDD-A's plan at once, then each cheaper one. The last message is what
         Plan would return: it alone may repeat a plan, to give the final bound and
-        stages.
+        stages. With `previous_plan`, the first is that plan, mended.
         buf:lint:ignore RPC_REQUEST_RESPONSE_UNIQUE
         buf:lint:ignore RPC_REQUEST_STANDARD_NAME
         buf:lint:ignore RPC_RESPONSE_STANDARD_NAME

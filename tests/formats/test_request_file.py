@@ -40,6 +40,19 @@ def test_files_of_the_first_release_still_open_and_mean_the_same(name, plan, cos
     assert verdict.plan.total_cost == cost
 
 
+def test_files_with_caps_standbys_and_a_previous_plan_still_mean_the_same():
+    request, plan = (
+        load_request(STORED / "fleet-request.yaml"),
+        load_plan(STORED / "fleet-response.json"),
+    )
+    assert (request.topology.nodes[0].address, request.options.change_tolerance) == ("fd00::1", 0.1)
+    with Planner() as planner:
+        verdict = planner.evaluate_plan(EvaluatePlanRequest(request=request, plan=plan))
+        replanned = planner.plan(request)
+    assert (verdict.valid, verdict.plan) == (True, plan)
+    assert (replanned.plan.total_cost, replanned.changed_transfers) == (21.5, 2)
+
+
 @pytest.mark.parametrize("node", AWKWARD_IDS)
 def test_yaml_ids_and_labels_stay_as_typed(tmp_path, node):
     text = f"topology:\n  nodes:\n  - id: {node}\n    labels:\n      {node}: {node}\n"

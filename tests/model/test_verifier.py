@@ -1,3 +1,5 @@
+import dataclasses
+
 import numpy as np
 import pytest
 
@@ -110,3 +112,30 @@ def test_a_holders_transfer_is_the_first_hop():
 
 def test_an_excused_destination_may_be_left_out():
     assert broken(VALID[:1], excused=["c"]) == []
+
+
+def ruled(**fields):
+    """Link 0 leads from a to c. Then come the rules: 1 inside a zone, and 2 anywhere."""
+    zones = {"a": "x", "b": "x", "c": "x", "d": "y"}
+    topology = {
+        "nodes": [{"id": name, "labels": {"zone": zone}} for name, zone in zones.items()],
+        "links": [{"source": "a", "target": "c", "one_way": True}],
+        "link_rules": [{"same_label": "zone"}, {"source_selector": {}, "target_selector": {}}],
+    }
+    pricing = {"default_cloud_cost": 10, "default_link_cost": 1}
+    return read_network(PlanRequest(topology=topology, pricing=pricing, **fields))
+
+
+@pytest.mark.parametrize(
+    ("source", "target", "allowed"),
+    [("a", "b", [1]), ("a", "d", [2]), ("a", "c", [0]), ("c", "a", []), ("d", "c", [2])],
+)
+def test_only_the_link_that_comes_first_is_accepted(source, target, allowed):
+    """Planning's blocks are taken away: the verifier must read the rules for itself."""
+    network = dataclasses.replace(ruled(), blocks=None, variant=None)
+    ends = np.array(["", source], object), np.array([source, target], object)
+    verdicts = [
+        verify(network, NO_LIMIT, Draft(*ends, np.array([NONE, link])), np.zeros(4, bool))
+        for link in range(3)
+    ]
+    assert [link for link, verdict in enumerate(verdicts) if not verdict.violations] == allowed

@@ -5,6 +5,9 @@ from pathlib import Path
 # In a process of its own, since other tests would have loaded the kernels already.
 SCRIPT = """
 import gc, time
+from benchmarks.fleet_requests import irregular_request, limited
+from edd_agent import Planner
+from tests.instances import random_fleet
 from edd_agent.solvers.edd_ip.decomposition import solve_as_given
 from edd_agent.solvers.fast_path import FastPath
 from edd_agent.solvers.kernel.dispatchers import Kernel
@@ -23,6 +26,14 @@ for seed in range(10):
         fast = FastPath(best, 100_000, seed)
         run(fast.bound()), run(fast.improve())
         run(solve_as_given(from_edd_a(random_problem(seed, 15)), time.monotonic() + 1))
+planner = Planner(workers=0)
+for seed in range(30):
+    request = random_fleet(seed, 20, change_tolerance=0, target_gap=0.2)
+    request.previous_plan.CopyFrom(planner.plan(request).plan)
+    request.holders.append(request.destinations[0])
+    planner.plan(request)
+for cap in (None, 3):
+    planner.plan(limited(irregular_request(400, 1, links=40), 2, cap))
 assert len(before) > 10 and loaded() == before, set(loaded()) - set(before)
 """
 

@@ -41,7 +41,9 @@ def formulate(graph: Layered) -> tuple[LinearModel, Floats]:
 def add_timing(model: LinearModel, problem: Problem, used: Ints, *, layered: bool = False) -> None:
     """Keep the used arcs in time, unless layers do that, and free of cycles."""
     if problem.budget and not layered:
-        _add_order(model, problem, used, problem.delay / problem.budget)
+        # Rounded down, so that no path is late by about the solver's tolerance, where it
+        # contradicts itself. A late path that this lets through is forbidden when it is met.
+        _add_order(model, problem, used, np.floor(problem.delay / problem.budget * 2**16) / 2**16)
     timeless = (problem.delay * 10_000.0 <= problem.budget) & (problem.tail != ROOT)
     if timeless.any():  # Time cannot rule out a cycle that takes none.
         _add_order(model, problem, used, timeless / len(problem.wanted))
