@@ -26,6 +26,7 @@ from edd_agent.v1.service_pb2 import (
     PlanRequest,
     PlanResponse,
     SweepLimitsRequest,
+    SweepLimitsResponse,
 )
 
 _STREAM_BACKLOG = 8
@@ -33,6 +34,8 @@ _LARGE_MESSAGE = 2**20
 
 Request = TypeVar("Request", PlanRequest, EvaluatePlanRequest, SweepLimitsRequest)
 Result = TypeVar("Result")
+# Hands over the only reference, so that a decoded request can be freed once it has been read.
+Take = Callable[[], Request]
 
 
 class PlannerHandlers:
@@ -102,8 +105,8 @@ class PlannerHandlers:
         return await context.abort(status.code, status.message, trailers + status.trailers)
 
     async def _plan(self, call: Call) -> bytes:
-        def work(request: PlanRequest, timeout: float | None) -> PlanResponse:
-            return self._planner.plan(request, timeout=timeout, stop=call.stop)
+        def work(take: Take[PlanRequest], timeout: float | None) -> PlanResponse:
+            return self._planner.plan(take(), timeout=timeout, stop=call.stop)
 
         call.plan = await asyncio.shield(await self._start(call, PlanRequest, work))
         return call.plan.SerializeToString()
@@ -120,8 +123,8 @@ class PlannerHandlers:
             backlog.append(response)
             news.set()
 
-        def work(request: PlanRequest, timeout: float | None) -> None:
-            for response in self._planner.stream_plans(request, timeout=timeout, stop=call.stop):
+        def work(take: Take[PlanRequest], timeout: float | None) -> None:
+            for response in self._planner.stream_plans(take(), timeout=timeout, stop=call.stop):
                 loop.call_soon_threadsafe(post, response)
 
         planning = await self._start(call, PlanRequest, work)
@@ -137,7 +140,7 @@ class PlannerHandlers:
 
     async def _evaluate_plan(self, call: Call) -> bytes:
         planning = await self._start(
-            call, EvaluatePlanRequest, lambda request, _: self._planner.evaluate_plan(request)
+            call, EvaluatePlanRequest, lambda take, _: self._planner.evaluate_plan(take())
         )
         response = await asyncio.shield(planning)
         call.fields.update(
@@ -148,21 +151,21 @@ class PlannerHandlers:
         return response.SerializeToString()
 
     async def _sweep_limits(self, call: Call) -> bytes:
-        sweep = functools.partial(self._planner.sweep_limits, stop=call.stop)
-        planning = await self._start(
-            call, SweepLimitsRequest, lambda request, timeout: sweep(request, timeout=timeout)
-        )
+        def work(take: Take[SweepLimitsRequest], timeout: float | None) -> SweepLimitsResponse:
+            return self._planner.sweep_limits(take(), timeout=timeout, stop=call.stop)
+
+        planning = await self._start(call, SweepLimitsRequest, work)
         response = await asyncio.shield(planning)
         call.fields.update(points=len(response.points))
         return response.SerializeToString()
 
     async def _start(
-        self, call: Call, kind: type[Request], work: Callable[[Request, float | None], Result]
+        self, call: Call, kind: type[Request], work: Callable[[Take[Request], float | None], Result]
     ) -> asyncio.Future[Result]:
         """Admit the call and start its work. Its place is freed when the thread is."""
         ticket = self._admission.enter()
         try:
-            request = await self._receive(call, ticket, kind)
+            take = [await self._receive(call, ticket, kind)].pop
         except BaseException:
             self._admission.leave(ticket)
             raise
@@ -170,7 +173,7 @@ class PlannerHandlers:
         deadline = planning_deadline(call)
 
         def run() -> Result:
-            return work(request, deadline and max(0.0, deadline - time.monotonic()))
+            return work(take, deadline and max(0.0, deadline - time.monotonic()))
 
         def leave(planning: asyncio.Future[Result]) -> None:
             self._admission.leave(ticket)
