@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from edd_agent.model.problem import Problem
 from edd_agent.solvers.graph.trees import arcs_of
 from edd_agent.solvers.incumbent import Incumbent
@@ -14,19 +16,19 @@ _BOUND_SHARE = 0.4
 _GAP_WORTH_ALL_WORK = 0.08
 _GAP_WORTH_MORE = 0.03
 _GAP_THAT_SHOWS_A_STARVED_BOUND = 0.35
-_GAIN_WORTH_MORE = 0.003
+_GAIN_WORTH_MORE = 0.004
 _MOST_EXTRA_WORK = 20_000_000
 # A small problem may take this much in all, if one transfer could explain its gap.
 _SECOND_TRY_WORK, _SECOND_TRY_WORK_PER_NODE = 24_000_000, 200_000
-_DEAR_TRANSFER = 0.05
 _TRIES = 3
 
 
 def fast_effort(problem: Problem) -> int:
     """The work allowed: linear in the problem's size, within limits."""
     nodes, arcs, wanted = len(problem.wanted), len(problem.tail), int(problem.wanted.sum())
-    # In a dense graph, most arcs are too dear to be looked at twice.
-    linear = 4000 * nodes + 200 * arcs + 1000 * min(arcs, 120 * nodes) + 35_000 * wanted
+    # Many senders to choose from slow each move, up to where the rest are too dear to look at.
+    crowding = min(max(arcs - 6 * nodes, 0), 120 * nodes)
+    linear = 5000 * nodes + 200 * arcs + 1000 * crowding + 23_000 * wanted
     return min(max(linear, min(200_000 * nodes, 5_000_000)), 800_000_000)
 
 
@@ -55,12 +57,12 @@ class FastPath:
         if best.gap > _GAP_THAT_SHOWS_A_STARVED_BOUND:
             yield from self._guidance.find(min(effort, 2 * _MOST_EXTRA_WORK))
         extra = min(_SECOND_TRY_WORK, _SECOND_TRY_WORK_PER_NODE * len(best.parents)) - effort
-        if extra > effort and self._one_transfer_may_matter():
+        if self._risk() * extra > effort:
             guidance = Guidance(best)
-            yield from guidance.find(int(_BOUND_SHARE * extra))
+            yield from guidance.find(int(_BOUND_SHARE * self._risk() * extra))
             improver = Improver(best, guidance, self._dice)
-        for _ in range(_TRIES):
-            if self._one_transfer_may_matter():
+        for tried in range(_TRIES):
+            if self._risk() > (tried + 0.5) / (_TRIES + 1):
                 yield from improver.rebuild(max(extra, effort) // 4)
 
     def _polish_while_it_pays(self, improver: Improver, work: int) -> Iterator[int]:
@@ -72,8 +74,10 @@ class FastPath:
             paid = best.cost < (1 - _GAIN_WORTH_MORE) * before
             work = min(self._effort // 3, left) if paid else 0
 
-    def _one_transfer_may_matter(self) -> bool:
-        """A plan of few entries is far from optimal if it has one too many, or a wrong one."""
+    def _risk(self) -> float:
+        """From 0 to 1: a plan of few entries is far off if it has one too many, or a wrong one."""
         best = self._best
-        dearest = float(best.problem.cost[arcs_of(best.parents)].max(initial=0))
-        return dearest > _DEAR_TRANSFER * best.cost and best.gap > _GAP_WORTH_MORE
+        dearest = best.problem.cost[arcs_of(best.parents)].max(initial=0) / (best.cost or 1)
+        return float(
+            np.interp(dearest, [0.04, 0.1], [0, 1]) * np.interp(best.gap, [0.02, 0.08], [0, 1])
+        )

@@ -23,6 +23,10 @@ _MOST_ROUNDS_AT_ONCE = 64
 _LEAST_WEIGHT = 1e-12
 # A route that runs in circles takes one claim many times in a round.
 _MOST_GROWTH = 1e150
+# The bits of a cost that hold the number of a leg instead.
+_TAG = 2**25 - 1
+# Tagged, a true zero would be a subnormal number, and those are slow.
+_NEARLY_NOTHING = 1e-300
 
 
 class _Market(NamedTuple):
@@ -34,7 +38,6 @@ class _Market(NamedTuple):
     rate: Floats
     taken: Floats
     distance: Floats
-    via: Ints
     trail: Ints
 
 
@@ -58,13 +61,12 @@ class CostSharing:
             rate=np.zeros_like(price),
             taken=np.zeros(len(routes.claim)),
             distance=np.empty(most_states),
-            via=np.empty(most_states, np.int64),
             trail=np.empty(routes.states.sum(), np.int64),
         )
 
     def trade(self, rounds: int, at_once: int) -> Iterator[int]:
         """Run the rounds, yielding how many ran at each pause. Steps start bold and end fine."""
-        steps = np.geomspace(min(1200 / rounds, 30) + 2, 6 / rounds, rounds)
+        steps = np.geomspace(min(1200 / rounds, 30) + 2, 2.5 / rounds, rounds)
         marks = np.arange(1.0, rounds + 1)
         marks /= marks.sum()
         at_once = min(at_once, _MOST_ROUNDS_AT_ONCE)
@@ -94,8 +96,8 @@ def _trade(routes: Routes, market: _Market, steps: Floats, marks: Floats) -> Non
             _cheapest_route(routes, market, index)
             state = SOURCE
             while state != DESTINATION:
-                market.trail[length] = market.via[state]
-                state, length = routes.receiver[market.via[state]], length + 1
+                market.trail[length] = np.float64(market.distance[state]).view(np.int64) & _TAG
+                state, length = routes.receiver[market.trail[length]], length + 1
         for leg in market.trail[:length]:
             claim, arc = routes.claim[leg], routes.arc[leg]
             growth = min(market.weight[claim] * steps[turn], _MOST_GROWTH)
@@ -120,17 +122,29 @@ def _rescale(routes: Routes, market: _Market) -> None:
 
 @step
 def _cheapest_route(routes: Routes, market: _Market, index: int) -> None:
-    distance, via = market.distance, market.via
+    """Leave in `distance` each state's cost, with the leg to take in place of its last digits.
+
+    One minimum then finds both. A test for the leg would be mispredicted, which doubles the time.
+    """
+    distance = market.distance
     for state in range(routes.states[index]):
         distance[state] = np.inf
-    distance[DESTINATION] = 0.0
-    # Unsigned indexes spare Numba its test for negative ones, and nothing here branches.
-    for leg in range(np.uint64(routes.start[index]), np.uint64(routes.start[index + 1])):
-        share = market.weight[routes.claim[leg]] * market.rate[routes.arc[leg]]
-        through, sender = distance[routes.receiver[leg]] + share, routes.sender[leg]
-        known, known_via = distance[sender], via[sender]
-        distance[sender] = min(through, known)
-        via[sender] = known_via + (through < known) * (np.int64(leg) - known_via)
+    distance[DESTINATION] = _NEARLY_NOTHING
+    # Unsigned indexes spare Numba its test for negative ones.
+    for leg in range(np.uint64(routes.start[index]), np.uint64(routes.feeds[index])):
+        sender = routes.sender[leg]
+        distance[sender] = min(_tagged_cost(routes, market, leg), distance[sender])
+    least = np.inf  # Many legs leave the source. In memory, each would wait for the one before.
+    for leg in range(np.uint64(routes.feeds[index]), np.uint64(routes.start[index + 1])):
+        least = min(_tagged_cost(routes, market, leg), least)
+    distance[SOURCE] = least
+
+
+@step
+def _tagged_cost(routes: Routes, market: _Market, leg: int) -> float:
+    share = market.weight[routes.claim[leg]] * market.rate[routes.arc[leg]]
+    bits = np.float64(market.distance[routes.receiver[leg]] + share).view(np.int64)
+    return float(np.int64(bits & ~_TAG | np.int64(leg)).view(np.float64))
 
 
 @kernel
@@ -138,7 +152,12 @@ def _settle(routes: Routes, market: _Market, paid: Floats, needed: Floats, usage
     """Find each destination's due, and the part of each claim that it rests on."""
     distance = market.distance
     for index in range(len(routes.states)):
-        _cheapest_route(routes, market, index)
+        for state in range(routes.states[index]):
+            distance[state] = np.inf if state != DESTINATION else 0.0
+        for leg in range(routes.start[index], routes.start[index + 1]):
+            share = market.weight[routes.claim[leg]] * market.rate[routes.arc[leg]]
+            through = distance[routes.receiver[leg]] + share
+            distance[routes.sender[leg]] = min(through, distance[routes.sender[leg]])
         paid[index] = distance[SOURCE]
         for leg in range(routes.start[index], routes.start[index + 1]):
             claim, rest = routes.claim[leg], distance[routes.receiver[leg]]

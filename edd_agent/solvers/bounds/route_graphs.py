@@ -28,11 +28,12 @@ class Routes(NamedTuple):
 
     A leg leads from state `sender` to state `receiver` over `arc`. The legs of one destination
     over one arc have the same `claim`, which is the number of the first. A free feed's arc is
-    one past the last real one.
+    one past the last real one. The legs from the source come last, beginning at `feeds[i]`.
     """
 
     destinations: Ints
     start: Ints
+    feeds: Ints
     states: Ints
     sender: Indexes
     receiver: Indexes
@@ -41,7 +42,10 @@ class Routes(NamedTuple):
 
 
 class _States(NamedTuple):
-    """The states of one node are chained from `newest` through `older`."""
+    """The states of one node are chained from `newest` through `older`.
+
+    The legs from the source wait in `fed` and `feed` until the others are in place.
+    """
 
     node: Ints
     due: Ints
@@ -51,6 +55,8 @@ class _States(NamedTuple):
     original: Ints
     earliest: Ints
     heap: Heap
+    fed: Ints
+    feed: Ints
 
 
 def find_routes(graph: Layered, most_legs: int, grain: int) -> Routes | None:
@@ -64,15 +70,17 @@ def find_routes(graph: Layered, most_legs: int, grain: int) -> Routes | None:
     # The last state to fit may overshoot by its arcs in, and each destination needs one leg.
     room = most_legs + int(np.diff(problem.in_start).max()) + count
     legs = np.empty((4, room), np.uint32)
-    routes = Routes(destinations, np.zeros(count + 1, np.int64), np.zeros(count, np.int64), *legs)
+    start, (feeds, sizes) = np.zeros(count + 1, np.int64), np.zeros((2, count), np.int64)
+    routes = Routes(destinations, start, feeds, sizes, *legs)
     most_states = min(8 * most_legs // count, most_legs) + 4
-    node, due, older = np.empty((3, most_states), np.int64)
-    newest, claims = np.full(len(problem.wanted), NONE), np.full(len(problem.tail), NONE)
+    node, due, older, fed, feed = np.empty((5, most_states), np.int64)
+    newest, claims = np.full(len(problem.wanted), NONE), np.full(len(problem.tail) + 1, NONE)
     earliest = earliest_arrivals(problem)
-    states = _States(node, due, older, newest, claims, graph.node, earliest, make_heap(most_states))
+    heap = make_heap(most_states)
+    states = _States(node, due, older, newest, claims, graph.node, earliest, heap, fed, feed)
     if not _build(problem, routes, states, most_legs, grain):
         return None
-    return Routes(*routes[:3], *(column[: routes.start[-1]] for column in legs))
+    return Routes(*routes[:4], *(column[: routes.start[-1]] for column in legs))
 
 
 @kernel
@@ -82,7 +90,8 @@ def _build(problem: Problem, routes: Routes, states: _States, most_legs: int, gr
         left = most_legs - routes.start[index]
         allowance = min(3 * left // (len(routes.destinations) - index), left, len(states.node) - 4)
         capped += not _build_one(problem, routes, states, grain, index, allowance)
-        if capped > 4 + index // 5:
+        fair_share = 0.05 + 1.3 * (index + 4) / len(routes.destinations)
+        if capped > 4 + index // 5 or routes.start[index + 1] > fair_share * most_legs:
             return False
     return capped <= len(routes.destinations) // 5
 
@@ -93,30 +102,40 @@ def _build_one(
 ) -> bool:
     """Expand states, latest first. Return whether all fitted in the allowance."""
     heap, destination, leg = states.heap, routes.destinations[index], routes.start[index]
-    first_leg, size, whole = leg, DESTINATION + 1, True
+    first_leg, size, feeds, whole = leg, DESTINATION + 1, 0, True
     states.node[DESTINATION], states.due[DESTINATION] = destination, problem.budget
     push(heap, int(DESTINATION), 0.0)
     while heap.size[0]:
         state = pop(heap)
         node, due = states.node[state], states.due[state]
         first, end = problem.in_start[node], problem.in_start[node + 1]
-        if leg - first_leg + heap.size[0] + end - first > allowance:
-            routes.sender[leg], routes.receiver[leg] = SOURCE, state
-            routes.arc[leg], routes.claim[leg] = len(problem.tail), leg
-            leg, whole = leg + 1, False
+        if leg - first_leg + feeds + heap.size[0] + end - first > allowance:
+            states.fed[feeds], states.feed[feeds] = state, len(problem.tail)
+            feeds, whole = feeds + 1, False
             continue
         for arc in range(first, end):
             tail, tail_due = problem.tail[arc], due - problem.delay[arc]
             revisits = states.original[tail] == destination and node != destination
             if tail_due < states.earliest[tail] or revisits:
                 continue
-            sender = SOURCE if tail == ROOT else _state_for(states, grain, size, tail, tail_due)
+            if tail == ROOT:
+                states.fed[feeds], states.feed[feeds] = state, arc
+                feeds += 1
+                continue
+            sender = _state_for(states, grain, size, tail, tail_due)
             size += sender == size
             if states.claims[arc] < first_leg:
                 states.claims[arc] = leg
             routes.sender[leg], routes.receiver[leg] = sender, state
             routes.arc[leg], routes.claim[leg] = arc, states.claims[arc]
             leg += 1
+    routes.feeds[index] = leg
+    for place, arc in enumerate(states.feed[:feeds]):
+        if states.claims[arc] < first_leg or arc == len(problem.tail):
+            states.claims[arc] = leg
+        routes.sender[leg], routes.receiver[leg] = SOURCE, states.fed[place]
+        routes.arc[leg], routes.claim[leg] = arc, states.claims[arc]
+        leg += 1
     for state in range(DESTINATION + 1, size):
         states.newest[states.node[state]] = NONE
     routes.start[index + 1], routes.states[index] = leg, size

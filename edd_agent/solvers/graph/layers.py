@@ -95,7 +95,11 @@ def restricted_layers(graph: Layered, kept: Flags) -> Layered:
     return Layered(frozen(part._replace(origin=graph.problem.origin[part.origin])), graph.node)
 
 
+def use_of_originals(graph: Layered, usage: Floats, arcs: int) -> Floats:
+    """Sum a relaxation's use of the copies of each original arc."""
+    return np.bincount(graph.problem.origin + 1, usage, arcs + 1)[1:].astype(np.float64, copy=False)
+
+
 def discounted(prices: Floats, graph: Layered, usage: Floats) -> Floats:
     """Lower each original arc's price by its copies' use in a relaxation, never quite to 0."""
-    used = np.bincount(graph.problem.origin + 1, usage, len(prices) + 1)[1:]
-    return prices * (1.02 - np.minimum(used, 1))
+    return prices * (1.02 - np.minimum(use_of_originals(graph, usage, len(prices)), 1))

@@ -11,7 +11,13 @@ from edd_agent.solvers.bounds.dual_ascent import DualAscent
 from edd_agent.solvers.bounds.route_graphs import Routes, find_routes
 from edd_agent.solvers.edd_a.mending import edd_a
 from edd_agent.solvers.edd_a.steiner import steiner_tree
-from edd_agent.solvers.graph.layers import Layered, discounted, layered, restricted_layers
+from edd_agent.solvers.graph.layers import (
+    Layered,
+    discounted,
+    layered,
+    restricted_layers,
+    use_of_originals,
+)
 from edd_agent.solvers.graph.reach import quickest_tree
 from edd_agent.solvers.graph.trees import arcs_of, parents_of, pruned
 from edd_agent.solvers.incumbent import Incumbent
@@ -31,6 +37,7 @@ class Guidance:
 
     `prices` are low on promising arcs, and `certificate` is the best bound on the whole graph.
     With no limit, `detour` is how far above that bound a plan must be to use each node.
+    Where cost sharing ran on the whole graph, `usage` is how much it took each arc.
     """
 
     def __init__(self, best: Incumbent) -> None:
@@ -41,6 +48,7 @@ class Guidance:
         self.certificate = Certificate(self._graph, shares, self._ascent.reduced)
         self.prices: Floats = problem.cost
         self.detour: Floats | None = None
+        self.usage: Floats | None = None
         self.quickest = quickest_tree(problem)
 
     def find(self, work: int) -> Iterator[int]:
@@ -53,7 +61,6 @@ class Guidance:
         reduced = self._reduced_prices()
         self.prices = np.where(reduced > 0, problem.cost, 0.2 * problem.cost) + reduced
         if problem.budget:
-            yield from self._offer_greedy_plan(self.certificate.shares)
             yield from self._share_costs(work)
         else:
             detour = detours(self.certificate, best.cost)
@@ -87,18 +94,24 @@ class Guidance:
     def _share_costs(self, work: int) -> Iterator[int]:
         graph = self._graph
         ample, dense = work > _AMPLE_WORK, len(graph.problem.tail) > _DENSE * len(graph.node)
-        if not ample and not graph.has_layers:  # Timed routes are slow to build.
-            work = in_proportion(work, self._best.gap / _GAP_WORTH_ALL_WORK)
-        link_delays = graph.problem.delay[graph.problem.tail != ROOT]
-        typical_delay = int(np.median(link_delays)) if len(link_delays) else 1
-        grain = max(typical_delay // 2 if ample else typical_delay, 1)
-        legs = min(work // (70 if graph.has_layers else 120), _MOST_LEGS)
+        grain = 1
+        if not graph.has_layers:  # Timed routes are slow to build, so see first if they are needed.
+            yield from self._offer_greedy_plan(self.certificate.shares)
+            work = work if ample else in_proportion(work, self._best.gap / _GAP_WORTH_ALL_WORK)
+            link_delays = graph.problem.delay[graph.problem.tail != ROOT]
+            typical_delay = int(np.median(link_delays)) if len(link_delays) else 1
+            grain = max(typical_delay // 2 if ample else typical_delay, 1)
+        legs = min(work // (50 if graph.has_layers else 90), _MOST_LEGS)
         # A dense graph has a good core, so the whole is only worth many rounds.
-        if routes := find_routes(graph, min(legs, work // 200) if dense else legs, grain):
+        if routes := find_routes(graph, min(legs, work // 150) if dense else legs, grain):
             yield from self._trade(graph, routes, np.inf, work)
             return
+        if graph.has_layers:
+            yield from self._offer_greedy_plan(self.certificate.shares)
+        if not dense and not ample:
+            return
         self._best.offer_plan(self._steiner_plan())
-        for core, ceiling in self._cores() if dense or ample else ():
+        for core, ceiling in self._cores():
             yield 60 * len(graph.problem.tail)
             if routes := find_routes(core, legs, grain):
                 yield from self._trade(core, routes, ceiling, work)
@@ -109,7 +122,7 @@ class Guidance:
     ) -> Iterator[int]:
         best, problem = self._best, self._best.problem
         sharing = CostSharing(core, routes)
-        round_work = 3 * len(routes.claim) + 60 * len(routes.states)
+        round_work = 2 * len(routes.claim) + 70 * len(routes.states)
         rounds = min(max(work // round_work, 16), 3000)
         for done in sharing.trade(rounds, at_once=1 + 3 * WORK_BETWEEN_PAUSES // round_work):
             yield done * round_work
@@ -118,10 +131,13 @@ class Guidance:
         if core is self._graph and shared.shares.sum() > self.certificate.shares.sum():
             self.certificate = shared
         yield 15 * round_work
-        if shared.shares.sum() < 0.95 * self.certificate.shares.sum():
-            return  # Too few rounds to learn from.
-        self.prices = discounted(problem.cost, core, usage) + 0.3 * self._reduced_prices()
-        yield from self._offer_greedy_plan(shared.shares)
+        shares = self.certificate.shares
+        if shared.shares.sum() >= 0.95 * shares.sum():  # Or else it has had too few rounds.
+            shares = shared.shares
+            self.prices = discounted(problem.cost, core, usage) + 0.3 * self._reduced_prices()
+            if core is self._graph:
+                self.usage = use_of_originals(core, usage, len(problem.cost))
+        yield from self._offer_greedy_plan(shares)
 
     def _offer_greedy_plan(self, priority: Floats) -> Iterator[int]:
         growing = greedy_plan(self._best.problem, self.prices, priority, None, self.quickest)

@@ -20,6 +20,7 @@ _ENTRIES_MATTER = 0.35
 _OFFERS_SHARE, _MOST_OFFER_WORK = 0.3, 100_000_000
 # A sample with fewer clients than this says nothing of where entries should be.
 _CLIENTS_PER_ENTRY = 6
+_RIVALS_PER_ENTRY, _SCARCE_WORK_PER_CLIENT, _FEWEST_CANDIDATES = 4, 25_000, 150
 _WORTH_A_SECOND_POLISH = 1.03
 # About what a run of the annealer needs to settle, and what it takes to start one.
 _WORK_PER_TRANSFER, _WORK_PER_RUN = 60_000, 500_000
@@ -58,7 +59,7 @@ class Improver:
             yield from self._restart(work)
             return
         share = self._entries_share() if self._shareable.any() else 1
-        choosing = int(work * np.interp(share, [0.4, 0.9], [0.2, 0.7]))
+        choosing = int(work * np.interp(share, [0.4, 0.9], [0.2, 0.75]))
         entries = yield from self._entries.choose(choosing, self._chance)
         grown = yield from grown_from(problem, self._guidance, entries)
         work = (work - choosing) // 2
@@ -92,16 +93,29 @@ class Improver:
         promising = (np.minimum(guidance.prices, problem.cost) + problem.cost) / 2
         part = SHARE_OF_A_LINK * promising / np.maximum(problem.cost, 1e-300)
         prices = self._surplus * np.where(self._shareable, part, 1)
-        offers, done = find_offers(problem, prices, guidance.quickest.time, clients, work)
-        entries = int((problem.tail[arcs_of(best.parents)] == ROOT).sum())
-        if len(offers.start) > min(len(clients), _CLIENTS_PER_ENTRY * entries):
+        entries, in_use = self._candidates(work / _OFFERS_SHARE / len(clients))
+        offers, done = find_offers(problem, prices, guidance.quickest.time, entries, clients, work)
+        if len(offers.start) > min(len(clients), _CLIENTS_PER_ENTRY * in_use):
             exact = not self._shareable.any()
             self._entries = EntrySearch(best, offers, self._surplus, self._dice, exact=exact)
         yield done
         return done
 
+    def _candidates(self, work_per_client: float) -> tuple[Ints, int]:
+        """Return the entries to choose from, and how many are in use.
+
+        Where work is scarce, those that the relaxation hardly uses are left out.
+        """
+        entries, usage = np.flatnonzero(self._best.problem.tail == ROOT), self._guidance.usage
+        used = self._best.uses()[entries]
+        if usage is not None:
+            rivals = _RIVALS_PER_ENTRY * max(work_per_client / _SCARCE_WORK_PER_CLIENT, 1) ** 0.4
+            count = max(int(rivals * used.sum()), _FEWEST_CANDIDATES)
+            entries = entries[np.argsort(-usage[entries] - 2 * used, kind="stable")[:count]]
+        return entries, int(used.sum())
+
     def _anneal(self, start: Ints, work: int) -> Generator[int, None, Ints]:
-        annealer, parts = self._annealer, in_parts(work, 4 if work > _WORK_PER_RUN else 2)
+        annealer, parts = self._annealer, in_parts(work, 4 if work > 3 * _WORK_PER_RUN else 2)
         annealer.begin(start, self._seeds(start))
         for left, part in zip(range(len(parts) - 1, -1, -1), parts, strict=True):
             annealer.anneal(part, warmth=left / (len(parts) - 1))

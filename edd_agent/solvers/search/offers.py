@@ -36,13 +36,15 @@ class Offers(NamedTuple):
 
 
 def find_offers(
-    problem: Problem, prices: Floats, earliest: Ints, clients: Ints, work: int
+    problem: Problem, prices: Floats, earliest: Ints, entries: Ints, clients: Ints, work: int
 ) -> tuple[Offers, int]:
-    """Return the offers for as many of the first clients as the work allows, and the work done."""
+    """Return the offers for as many of the first clients as the work allows, and the work done.
+
+    The entries must be enough to reach every client in time.
+    """
     from_root, steps = problem.tail == ROOT, work // _WORK_PER_STEP
     # Of parallel arcs from the root, only the quickest is an entry.
-    arcs = np.flatnonzero(from_root)
-    arcs = arcs[np.argsort(-problem.delay[arcs], kind="stable")]
+    arcs = entries[np.argsort(-problem.delay[entries], kind="stable")]
     visits = np.zeros(len(earliest), _VISIT)
     visits["earliest"], visits["client"], visits["entry_delay"] = earliest, NONE, NEVER
     visits["entry"][problem.head[arcs]] = np.arange(len(arcs))

@@ -11,7 +11,8 @@ from tests.solvers.problems import random_problem
 def offers_for(problem, work):
     clients = np.flatnonzero(problem.wanted)
     prices, earliest = problem.cost.copy(), earliest_arrivals(problem)
-    return clients, find_offers(problem, prices, earliest, clients, work)[0]
+    entries = np.flatnonzero(problem.tail == ROOT)
+    return clients, find_offers(problem, prices, earliest, entries, clients, work)[0]
 
 
 def least_delays(problem):
