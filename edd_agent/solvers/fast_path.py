@@ -16,7 +16,7 @@ _BOUND_SHARE = 0.4
 _GAP_WORTH_ALL_WORK = 0.08
 _GAP_WORTH_MORE = 0.03
 _GAP_THAT_SHOWS_A_STARVED_BOUND = 0.35
-_GAIN_WORTH_MORE = 0.004
+_GAIN_WORTH_MORE = 0.007
 _MOST_EXTRA_WORK = 20_000_000
 # A small problem may take this much in all, if one transfer could explain its gap.
 _SECOND_TRY_WORK, _SECOND_TRY_WORK_PER_NODE = 24_000_000, 200_000

@@ -1,17 +1,16 @@
 """Which nodes should the cloud feed? Under a limit, that is often most of a plan's cost."""
 
 from collections.abc import Callable, Generator
-from typing import NamedTuple
 
 import numpy as np
 
-from edd_agent.model.problem import Floats, Ints
+from edd_agent.model.problem import Flags, Floats, Ints
 from edd_agent.solvers.incumbent import Incumbent
 from edd_agent.solvers.search.chance import Dice
 from edd_agent.solvers.search.entry_swaps import swap_entries
 from edd_agent.solvers.search.entry_weights import cover_clients
 from edd_agent.solvers.search.offers import Offers
-from edd_agent.solvers.search.open_entries import Cover, OfferLists, index_offers, make_cover
+from edd_agent.solvers.search.open_entries import Cover, index_offers, make_cover
 from edd_agent.solvers.search.work import in_parts
 
 _WORK_PER_STEP = 2
@@ -23,12 +22,6 @@ _FEW_WITH_NO_CHOICE = 0.02
 # These two are in mean prices of an open entry.
 _HEAT = 0.15
 _AMBITION = 0.6
-
-
-class _Terms(NamedTuple):
-    by_client: OfferLists
-    by_entry: OfferLists
-    price: Floats
 
 
 class EntrySearch:
@@ -46,12 +39,12 @@ class EntrySearch:
 
     def choose(self, work: int, chance: np.random.Generator) -> Generator[int, None, Ints]:
         """Return the arcs of the best entries found. Each call tries somewhat other estimates."""
-        terms = self._terms(chance)
-        free = np.flatnonzero(terms.price == 0)
-        entries = np.union1d(np.flatnonzero(self._best.uses()[self._arcs]), free)
-        paid = float(terms.price[entries].sum())
-        mean_price = paid / max(len(entries) - len(free), 1)
-        prohibitive = 4 * (terms.price.max() + terms.by_client.cost.max())
+        price = self._prices(chance)
+        terms, entries = (self._by_client, self._by_entry, price), self._best.uses()[self._arcs]
+        paid = float(price[entries].sum())
+        mean_price = paid / max(int(np.count_nonzero(price[entries])), 1)
+        prohibitive = 4 * (price.max() + self._by_client.cost.max())
+        entries |= price == 0
 
         cover, look = make_cover(*terms, prohibitive), int(_FIRST_LOOK * work)
         entries = yield from self._run(swap_entries, cover, entries, look, _HEAT * mean_price)
@@ -64,33 +57,32 @@ class EntrySearch:
             for share, ambition in (_AMBITIOUS, _AMBITION * mean_price), (1 - _AMBITIOUS, 0.0):
                 cover, part = make_cover(*terms, 2 * paid / len(cover.clients)), int(share * work)
                 entries = yield from self._run(cover_clients, cover, entries, part, ambition)
-        self._discourage_one(np.setdiff1d(entries, free, assume_unique=True), chance)
-        return self._arcs[np.union1d(entries, free)]
+        self._discourage_one(np.flatnonzero(entries & (price > 0)), chance)
+        return self._arcs[entries | (price == 0)]
 
     def _run(
         self,
         search: Callable[[Cover, Ints, Dice, int, float], None],
         cover: Cover,
-        entries: Ints,
+        entries: Flags,
         work: int,
         setting: float,
-    ) -> Generator[int, None, Ints]:
-        for index, part in enumerate(in_parts(work)):
-            start = entries[:0] if index else entries
+    ) -> Generator[int, None, Flags]:
+        start = np.flatnonzero(entries)
+        for part in in_parts(work):
             search(cover, start, self._dice, part // _WORK_PER_STEP, setting)
+            start = start[:0]
             yield part
-        return np.flatnonzero(cover.entries["best"]) if cover.entries["best"].any() else entries
+        return cover.entries["best"] if cover.entries["best"].any() else entries
 
-    def _terms(self, chance: np.random.Generator) -> _Terms:
-        scale = self._best.problem.wanted.sum() / (len(self._by_client.start) - 1)
+    def _prices(self, chance: np.random.Generator) -> Floats:
+        """Return the entries' prices in the unit of the offers' costs."""
+        unit = self._best.problem.wanted.sum() / (len(self._by_client.start) - 1)
         if not self._exact:
             doubt = 2 ** chance.uniform(-1.5, 1) if self._surcharge.any() else 1
-            scale *= doubt * self._weight_of_paths(scale)
-        return _Terms(
-            self._by_client._replace(cost=scale * self._by_client.cost),
-            self._by_entry._replace(cost=scale * self._by_entry.cost),
-            self._surplus[self._arcs] * (1 + self._surcharge),
-        )
+            unit *= doubt * self._weight_of_paths(unit)
+        prices: Floats = self._surplus[self._arcs] * (1 + self._surcharge) / unit
+        return prices
 
     def _weight_of_paths(self, clients_represented: float) -> float:
         """Compare what the plan's links cost with what its clients' paths would, unshared."""
@@ -103,10 +95,10 @@ class EntrySearch:
         if links <= 0 or unshared <= 0:
             return 0.1
         # The more that paths are shared, the less of their cost depends on the entries.
-        return float(min(0.7 * links / unshared, 1) ** 1.4)
+        return float(np.clip(0.7 * links / unshared, 1e-3, 1) ** 1.4)
 
     def _discourage_one(self, chosen: Ints, chance: np.random.Generator) -> None:
         """The estimates are rough, so the next best choices deserve their turns."""
         self._surcharge *= 0.8
         if len(chosen):
-            self._surcharge[chance.choice(chosen)] += 0.5
+            self._surcharge[chosen[chance.integers(len(chosen))]] += 0.5

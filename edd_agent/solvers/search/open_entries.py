@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edd_agent.model.problem import NONE, Floats, Ints, group_order, group_starts
-from edd_agent.solvers.kernel import Records, record_type, step
+from edd_agent.model.problem import NONE, Floats, Ints, group_starts
+from edd_agent.solvers.kernel import Records, kernel, record_type, step
 from edd_agent.solvers.search.offers import Offers
 
 _PENALTY_GROWTH = 0.3
@@ -42,11 +42,20 @@ class Cover(NamedTuple):
 
 def index_offers(offers: Offers) -> tuple[OfferLists, OfferLists]:
     """Return the offers by client, and by entry."""
-    order = group_order(offers.entry)
-    client = np.repeat(np.arange(len(offers.start) - 1), np.diff(offers.start))
+    by_client = OfferLists(offers.start, offers.entry, offers.cost)
     starts = group_starts(offers.entry, len(offers.arc))
-    by_entry = OfferLists(starts, client[order], offers.cost[order])
-    return OfferLists(offers.start, offers.entry, offers.cost), by_entry
+    by_entry = OfferLists(starts, np.empty_like(offers.entry), np.empty_like(offers.cost))
+    _regroup(by_client, by_entry, starts.copy())
+    return by_client, by_entry
+
+
+@kernel
+def _regroup(by_client: OfferLists, by_entry: OfferLists, filled: Ints) -> None:
+    for client in range(len(by_client.start) - 1):
+        for offer in range(by_client.start[client], by_client.start[client + 1]):
+            place = filled[by_client.other[offer]]
+            by_entry.other[place], by_entry.cost[place] = client, by_client.cost[offer]
+            filled[by_client.other[offer]] += 1
 
 
 def make_cover(by_client: OfferLists, by_entry: OfferLists, price: Floats, penalty: float) -> Cover:
