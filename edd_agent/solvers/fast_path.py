@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from edd_agent.model.problem import Problem
-from edd_agent.solvers.graph.trees import arcs_of
+from edd_agent.model.problem import Problem, frozen
+from edd_agent.solvers.graph.trees import arcs_of, arrivals_of
 from edd_agent.solvers.incumbent import Incumbent
 from edd_agent.solvers.search.chance import make_dice
 from edd_agent.solvers.search.guidance import Guidance
@@ -21,6 +21,7 @@ _MOST_EXTRA_WORK = 20_000_000
 # A small problem may take this much in all, if one transfer could explain its gap.
 _SECOND_TRY_WORK, _SECOND_TRY_WORK_PER_NODE = 24_000_000, 200_000
 _TRIES = 3
+_USUAL_DEPTH = 3.5
 
 
 def fast_effort(problem: Problem) -> int:
@@ -30,6 +31,11 @@ def fast_effort(problem: Problem) -> int:
     crowding = min(max(arcs - 6 * nodes, 0), 120 * nodes)
     linear = 5000 * nodes + 200 * arcs + 1000 * crowding + 23_000 * wanted
     return min(max(linear, min(200_000 * nodes, 5_000_000)), 800_000_000)
+
+
+def _mean_depth(best: Incumbent) -> float:
+    by_hops = frozen(best.problem._replace(delay=np.ones_like(best.problem.delay)))
+    return float(arrivals_of(by_hops, best.parents)[best.problem.wanted].mean())
 
 
 class FastPath:
@@ -52,6 +58,10 @@ class FastPath:
         yield 0
         work = max(self._work_left, int(_BOUND_SHARE * effort))
         work = in_proportion(work, best.gap / _GAP_WORTH_ALL_WORK)
+        if best.problem.budget and best.gap > _GAP_WORTH_ALL_WORK:
+            # In a deep tree, each move has more nodes to keep in time.
+            deep = np.clip(_mean_depth(best) / _USUAL_DEPTH - 1, 0, 3)
+            work += int(deep * min(work, _MOST_EXTRA_WORK))
         yield from improver.search(work - work // 5)
         yield from self._polish_while_it_pays(improver, work // 5)
         if best.gap > _GAP_THAT_SHOWS_A_STARVED_BOUND:

@@ -115,12 +115,17 @@ class Improver:
         return entries, int(used.sum())
 
     def _anneal(self, start: Ints, work: int) -> Generator[int, None, Ints]:
-        annealer, parts = self._annealer, in_parts(work, 4 if work > 3 * _WORK_PER_RUN else 2)
+        annealer, quench = self._annealer, work // 10
+        parts = in_parts(work - quench, min(1 + work // _WORK_WORTH_A_MERGE, 8))
         annealer.begin(start, self._seeds(start))
-        for left, part in zip(range(len(parts) - 1, -1, -1), parts, strict=True):
-            annealer.anneal(part, warmth=left / (len(parts) - 1))
-            if part > _WORK_WORTH_A_MERGE or not left:
+        for index, part in enumerate(parts):
+            annealer.anneal(part, warmth=1 - 0.85 * (index + 0.5) / len(parts))
+            if part > 4 * _WORK_WORTH_A_MERGE or index == len(parts) // 2 > 0:
                 self._best.offer_plan(annealer.cheapest_plan())
+            yield part
+        for part in in_parts(quench):
+            annealer.anneal(part, warmth=0)
+            self._best.offer_plan(annealer.cheapest_plan())
             yield part
         return annealer.cheapest_plan()
 

@@ -67,7 +67,7 @@ class Refiner(TwoSides[Incumbent]):
 
 def _one_turn(improver: Improver, work: int, turn: int) -> Iterator[int]:
     """Even where entries are a small part of the cost, other ones may lead to a better plan."""
-    return improver.rebuild(work) if turn % 2 else improver.search(work)
+    return (improver.search, improver.rebuild, improver.polish)[turn % 3](work)
 
 
 def _quick_search(best: Incumbent, effort: int, seed: int) -> Iterator[None]:
