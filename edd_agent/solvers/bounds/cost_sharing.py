@@ -66,7 +66,8 @@ class CostSharing:
 
     def trade(self, rounds: int, at_once: int) -> Iterator[int]:
         """Run the rounds, yielding how many ran at each pause. Steps start bold and end fine."""
-        steps = np.geomspace(min(1200 / rounds, 30) + 2, 2.5 / rounds, rounds)
+        boldest, finest = min(1200 / rounds, 30) + 2, 2.5 / rounds
+        steps = boldest * (finest / boldest) ** (np.arange(rounds) / max(rounds - 1, 1))
         marks = np.arange(1.0, rounds + 1)
         marks /= marks.sum()
         at_once = min(at_once, _MOST_ROUNDS_AT_ONCE)

@@ -44,6 +44,7 @@ class DualAscent:
         self._problem = problem
         self.reduced = problem.cost.copy()
         self.shares = np.zeros(nodes)
+        self.earliest = earliest_arrivals(problem)
         self._waiting = make_heap(nodes)
         self._region = _Region(
             due=np.full(nodes, _OUTSIDE),
@@ -52,7 +53,7 @@ class DualAscent:
             queued=np.zeros(nodes, np.bool_),
             cut=np.empty(arcs, np.int64),
             in_cut=np.zeros(arcs, np.bool_),
-            earliest=earliest_arrivals(problem),
+            earliest=self.earliest,
             active=problem.wanted.copy(),
             counts=np.zeros(1, _COUNTS),
             logged_cut=np.empty(log_size, np.int64),

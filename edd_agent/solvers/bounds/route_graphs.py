@@ -59,7 +59,9 @@ class _States(NamedTuple):
     feed: Ints
 
 
-def find_routes(graph: Layered, most_legs: int, grain: int) -> Routes | None:
+def find_routes(
+    graph: Layered, most_legs: int, grain: int, earliest: Ints | None = None
+) -> Routes | None:
     """Build the graphs in about `most_legs` legs, merging times within `grain`.
 
     Return None if too many pass the size cap for a bound on them to be of use.
@@ -75,7 +77,7 @@ def find_routes(graph: Layered, most_legs: int, grain: int) -> Routes | None:
     most_states = min(8 * most_legs // count, most_legs) + 4
     node, due, older, fed, feed = np.empty((5, most_states), np.int64)
     newest, claims = np.full(len(problem.wanted), NONE), np.full(len(problem.tail) + 1, NONE)
-    earliest = earliest_arrivals(problem)
+    earliest = earliest_arrivals(problem) if earliest is None else earliest
     heap = make_heap(most_states)
     states = _States(node, due, older, newest, claims, graph.node, earliest, heap, fed, feed)
     if not _build(problem, routes, states, most_legs, grain):

@@ -18,7 +18,9 @@ def parents_of(problem: Problem, arcs: Ints) -> Ints:
 
 def carried_over(problem: Problem, arcs: Ints) -> Ints:
     """Return the plan that has these arcs of the problem from which this one was made."""
-    return parents_of(problem, np.flatnonzero(np.isin(problem.origin, arcs)))
+    used = np.zeros(max(problem.origin.max(initial=0), arcs.max(initial=0)) + 2, np.bool_)
+    used[arcs] = True
+    return parents_of(problem, np.flatnonzero(used[problem.origin]))
 
 
 def cost_of(problem: Problem, parents: Ints) -> float:

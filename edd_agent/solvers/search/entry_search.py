@@ -4,7 +4,7 @@ from collections.abc import Callable, Generator
 
 import numpy as np
 
-from edd_agent.model.problem import Flags, Floats, Ints
+from edd_agent.model.problem import Flags, Floats, Ints, runs
 from edd_agent.solvers.incumbent import Incumbent
 from edd_agent.solvers.search.chance import Dice
 from edd_agent.solvers.search.entry_swaps import swap_entries
@@ -22,6 +22,8 @@ _FEW_WITH_NO_CHOICE = 0.02
 # These two are in mean prices of an open entry.
 _HEAT = 0.15
 _AMBITION = 0.6
+# In a client's mean share of what the entries cost.
+_FIRST_PENALTY = 2
 
 
 class EntrySearch:
@@ -36,10 +38,11 @@ class EntrySearch:
         self._best, self._arcs, self._surplus, self._dice = best, offers.arc, surplus, dice
         self._by_client, self._by_entry = index_offers(offers)
         self._exact, self._surcharge = exact, np.zeros(len(offers.arc))
+        self._chosen: Ints = np.empty(0, np.int64)
 
-    def choose(self, work: int, chance: np.random.Generator) -> Generator[int, None, Ints]:
-        """Return the arcs of the best entries found. Each call tries somewhat other estimates."""
-        price = self._prices(chance)
+    def choose(self, work: int) -> Generator[int, None, Ints]:
+        """Return the arcs of the best entries found."""
+        price = self._prices()
         terms, entries = (self._by_client, self._by_entry, price), self._best.uses()[self._arcs]
         paid = float(price[entries].sum())
         mean_price = paid / max(int(np.count_nonzero(price[entries])), 1)
@@ -55,10 +58,10 @@ class EntrySearch:
         else:
             # Small savings on paths would keep the search from ever trying an entry fewer.
             for share, ambition in (_AMBITIOUS, _AMBITION * mean_price), (1 - _AMBITIOUS, 0.0):
-                cover, part = make_cover(*terms, 2 * paid / len(cover.clients)), int(share * work)
+                cover, part = make_cover(*terms, _FIRST_PENALTY * paid / len(cover.clients)), int(share * work)
                 entries = yield from self._run(cover_clients, cover, entries, part, ambition)
-        self._discourage_one(np.flatnonzero(entries & (price > 0)), chance)
-        return self._arcs[entries | (price == 0)]
+        self._chosen = np.flatnonzero(entries & (price > 0))
+        return np.compress(entries | (price == 0), self._arcs)
 
     def _run(
         self,
@@ -75,30 +78,33 @@ class EntrySearch:
             yield part
         return cover.entries["best"] if cover.entries["best"].any() else entries
 
-    def _prices(self, chance: np.random.Generator) -> Floats:
-        """Return the entries' prices in the unit of the offers' costs."""
-        unit = self._best.problem.wanted.sum() / (len(self._by_client.start) - 1)
+    def _prices(self) -> Floats:
+        """Return the entries' prices in the unit of the offers' costs.
+
+        The estimates are rough. So after the first choice they are varied, and one of the last
+        choice's entries is made dearer, to give the next best choices their turns.
+        """
+        unit, doubt = self._best.problem.wanted.sum() / (len(self._by_client.start) - 1), 1.0
+        if len(self._chosen):
+            chance = np.random.default_rng(int(self._dice[0]))
+            doubt = 2 ** chance.uniform(-1.5, 1)
+            self._surcharge *= 0.8
+            self._surcharge[chance.choice(self._chosen)] += 0.5
         if not self._exact:
-            doubt = 2 ** chance.uniform(-1.5, 1) if self._surcharge.any() else 1
             unit *= doubt * self._weight_of_paths(unit)
         prices: Floats = self._surplus[self._arcs] * (1 + self._surcharge) / unit
         return prices
 
     def _weight_of_paths(self, clients_represented: float) -> float:
         """Compare what the plan's links cost with what its clients' paths would, unshared."""
-        used, by_client = self._best.uses()[:-1], self._by_client
+        used, by_entry = self._best.uses()[:-1], self._by_entry
         is_open = used[self._arcs]
-        paths = np.where(is_open[by_client.other], by_client.cost, np.inf)
-        paths = np.minimum.reduceat(paths, by_client.start[:-1])
+        _, offers = runs(by_entry.start[:-1][is_open], np.diff(by_entry.start)[is_open])
+        paths = np.full(len(self._by_client.start) - 1, np.inf)
+        np.minimum.at(paths, by_entry.other[offers], by_entry.cost[offers])
         unshared = clients_represented * paths[paths < np.inf].sum()
         links = self._surplus[used].sum() - self._surplus[self._arcs[is_open]].sum()
         if links <= 0 or unshared <= 0:
             return 0.1
         # The more that paths are shared, the less of their cost depends on the entries.
         return float(np.clip(0.7 * links / unshared, 1e-3, 1) ** 1.4)
-
-    def _discourage_one(self, chosen: Ints, chance: np.random.Generator) -> None:
-        """The estimates are rough, so the next best choices deserve their turns."""
-        self._surcharge *= 0.8
-        if len(chosen):
-            self._surcharge[chosen[chance.integers(len(chosen))]] += 0.5

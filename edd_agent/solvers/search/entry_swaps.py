@@ -9,7 +9,13 @@ import math
 from edd_agent.model.problem import NONE, Ints
 from edd_agent.solvers.kernel import kernel, step
 from edd_agent.solvers.search.chance import Dice, below, uniform
-from edd_agent.solvers.search.open_entries import Cover, close_entry, open_entry, remember
+from edd_agent.solvers.search.open_entries import (
+    Cover,
+    close_entry,
+    offers_of,
+    open_entry,
+    remember,
+)
 
 
 @kernel
@@ -45,7 +51,7 @@ def _weigh_swaps(cover: Cover, entry: int) -> tuple[float, int]:
     tally, by_entry = cover.tally[0], cover.by_entry
     change, rival, relief = cover.entries[entry]["price"], NONE, 0.0
     tally["turn"] += 1
-    for offer in range(by_entry.start[entry], by_entry.start[entry + 1]):
+    for offer in offers_of(by_entry, entry):
         client, cost = cover.clients[by_entry.other[offer]], by_entry.cost[offer]
         alone = client["least"] + client["penalty"]
         change -= max(min(client["cost"], alone) - cost, 0.0)

@@ -9,7 +9,13 @@ import numpy as np
 from edd_agent.model.problem import NONE, Ints
 from edd_agent.solvers.kernel import kernel, step
 from edd_agent.solvers.search.chance import Dice, below, uniform
-from edd_agent.solvers.search.open_entries import Cover, close_entry, open_entry, remember
+from edd_agent.solvers.search.open_entries import (
+    Cover,
+    close_entry,
+    offers_of,
+    open_entry,
+    remember,
+)
 
 _TABU_TURNS = 3
 _ENTRIES_SAMPLED = 64
@@ -62,7 +68,7 @@ def _best_to_open(cover: Cover, dice: Dice, client: int) -> int:
     for index in range(sampled):
         other = cover.left_out[index] if sampled == tally["out"] else _hard_client(cover, dice)
         alone = cover.clients[other]["least"] + cover.clients[other]["penalty"]
-        for offer in range(by_client.start[other], by_client.start[other + 1]):
+        for offer in offers_of(by_client, other):
             entries[by_client.other[offer]]["gain"] += max(alone - by_client.cost[offer], 0.0)
         tally["steps"] += 8 + by_client.start[other + 1] - by_client.start[other]
     rested_by, top = tally["turn"] - _TABU_TURNS * (1 + uniform(dice)), 0.0
@@ -78,13 +84,13 @@ def _best_to_open(cover: Cover, dice: Dice, client: int) -> int:
             score = _gain(cover, entry) / (entries[entry]["price"] + 1e-100)
             if score > best_score:
                 best, best_score = entry, score
-    return int(best)
+    return int(np.int64(best))
 
 
 @step
 def _gain(cover: Cover, entry: int) -> float:
     by_entry, gain = cover.by_entry, 0.0
-    for offer in range(by_entry.start[entry], by_entry.start[entry + 1]):
+    for offer in offers_of(by_entry, entry):
         client = cover.clients[by_entry.other[offer]]
         now = client["cost"] if client["entry"] != NONE else client["least"] + client["penalty"]
         gain += max(now - by_entry.cost[offer], 0.0)

@@ -66,7 +66,7 @@ class Guidance:
             detour = detours(self.certificate, best.cost)
             self.detour = np.minimum.reduceat(np.append(detour, np.inf), problem.in_start[:-1])
             best.offer_plan(self._steiner_plan())
-        yield 60 * len(problem.tail)
+        yield 100 * len(self._graph.problem.tail)
 
     def _reduced_prices(self) -> Floats:
         """What dual ascent left of each arc's price, in the layer where it left least."""
@@ -103,9 +103,11 @@ class Guidance:
             grain = max(typical_delay // 2 if ample else typical_delay, 1)
         legs = min(work // (50 if graph.has_layers else 90), _MOST_LEGS)
         # A dense graph has a good core, so the whole is only worth many rounds.
-        if routes := find_routes(graph, min(legs, work // 150) if dense else legs, grain):
+        legs_for_all = min(legs, work // 150) if dense else legs
+        if routes := find_routes(graph, legs_for_all, grain, self._ascent.earliest):
             yield from self._trade(graph, routes, np.inf, work)
             return
+        yield 8 * legs_for_all
         if graph.has_layers:
             yield from self._offer_greedy_plan(self.certificate.shares)
         if not dense and not ample:

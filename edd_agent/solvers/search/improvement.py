@@ -21,6 +21,8 @@ _OFFERS_SHARE, _MOST_OFFER_WORK = 0.3, 100_000_000
 # A sample with fewer clients than this says nothing of where entries should be.
 _CLIENTS_PER_ENTRY = 6
 _RIVALS_PER_ENTRY, _SCARCE_WORK_PER_CLIENT, _FEWEST_CANDIDATES = 4, 25_000, 150
+# Where entries are 40% and 90% of the avoidable cost.
+_CHOOSING_SHARE = (0.2, 0.75)
 _WORTH_A_SECOND_POLISH = 1.03
 # About what a run of the annealer needs to settle, and what it takes to start one.
 _WORK_PER_TRANSFER, _WORK_PER_RUN = 60_000, 500_000
@@ -37,7 +39,6 @@ class Improver:
         self._annealer = Annealer(problem, guidance.prices, guidance.quickest.time, dice)
         self._surplus = problem.cost - cheapest_feeds(problem)[problem.head]
         self._shareable = shareable(problem, guidance.quickest)
-        self._chance = np.random.default_rng(int(dice[0]))
         self._entries: EntrySearch | None = None
 
     def search(self, work: int) -> Iterator[int]:
@@ -59,10 +60,14 @@ class Improver:
             yield from self._restart(work)
             return
         share = self._entries_share() if self._shareable.any() else 1
-        choosing = int(work * np.interp(share, [0.4, 0.9], [0.2, 0.75]))
-        entries = yield from self._entries.choose(choosing, self._chance)
+        choosing = int(work * np.interp(share, [0.4, 0.9], _CHOOSING_SHARE))
+        entries = yield from self._entries.choose(choosing)
         grown = yield from grown_from(problem, self._guidance, entries)
-        work = (work - choosing) // 2
+        work -= choosing
+        if work < _WORK_WORTH_A_MERGE:
+            yield from self._anneal(grown, work)
+            return
+        work //= 2
         grown = yield from self._anneal(grown, work)
         if best.cost < cost_of(problem, grown) < _WORTH_A_SECOND_POLISH * best.cost:
             work //= 2
@@ -75,7 +80,8 @@ class Improver:
         ample = _WORK_PER_TRANSFER * len(arcs_of(best.parents)) + _WORK_PER_RUN
         runs = min(max(work // ample, 1), _MOST_RUNS)
         for _ in range(runs - 1):
-            grown = yield from grown_at_random(best.problem, self._guidance, self._chance)
+            chance = np.random.default_rng(int(self._dice[0]))
+            grown = yield from grown_at_random(best.problem, self._guidance, chance)
             yield from self._anneal(grown, work // (runs + 1))
         yield from self.polish(work - (runs - 1) * (work // (runs + 1)))
 

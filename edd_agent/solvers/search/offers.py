@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edd_agent.model.problem import NEVER, NONE, ROOT, Floats, Ints, Problem
+from edd_agent.solvers.bounds.route_graphs import Indexes
 from edd_agent.solvers.kernel import Records, kernel, record_type, step
 
 _WORK_PER_STEP = 4
@@ -31,7 +32,7 @@ class Offers(NamedTuple):
 
     arc: Ints
     start: Ints
-    entry: Ints
+    entry: Indexes
     cost: Floats
 
 
@@ -53,7 +54,7 @@ def find_offers(
     visits["by_link"] = np.minimum.reduceat(np.append(by_link, NEVER), problem.in_start[:-1])
     room = min(steps // 2, len(clients) * len(arcs), _MOST_OFFERS) + len(arcs)
     start, queue = np.zeros(len(clients) + 1, np.int64), np.empty(len(visits) + 1, np.int64)
-    offers = Offers(arcs, start, np.empty(room, np.int64), np.empty(room))
+    offers = Offers(arcs, start, np.empty(room, np.uint32), np.empty(room))
     count, done = _explore(problem, prices, clients, visits, queue, offers, steps)
     end = start[count]
     offers = Offers(arcs, start[: count + 1], offers.entry[:end], offers.cost[:end])

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edd_agent.model.problem import NONE, Floats, Ints, group_starts
+from edd_agent.solvers.bounds.route_graphs import Indexes
 from edd_agent.solvers.kernel import Records, kernel, record_type, step
 from edd_agent.solvers.search.offers import Offers
 
@@ -23,7 +24,7 @@ class OfferLists(NamedTuple):
     """Offers grouped by client or by entry. `other` is the entry, or the client."""
 
     start: Ints
-    other: Ints
+    other: Indexes
     cost: Floats
 
 
@@ -43,7 +44,7 @@ class Cover(NamedTuple):
 def index_offers(offers: Offers) -> tuple[OfferLists, OfferLists]:
     """Return the offers by client, and by entry."""
     by_client = OfferLists(offers.start, offers.entry, offers.cost)
-    starts = group_starts(offers.entry, len(offers.arc))
+    starts = group_starts(offers.entry.astype(np.int64), len(offers.arc))
     by_entry = OfferLists(starts, np.empty_like(offers.entry), np.empty_like(offers.cost))
     _regroup(by_client, by_entry, starts.copy())
     return by_client, by_entry
@@ -75,6 +76,12 @@ def make_cover(by_client: OfferLists, by_entry: OfferLists, price: Floats, penal
 
 
 @step
+def offers_of(lists: OfferLists, index: int) -> range:
+    """Unsigned indexes spare Numba its test for negative ones."""
+    return range(np.uint64(lists.start[index]), np.uint64(lists.start[index + 1]))
+
+
+@step
 def open_entry(cover: Cover, entry: int) -> None:
     tally, record, by_entry = cover.tally[0], cover.entries[entry], cover.by_entry
     if record["place"] != NONE:
@@ -83,7 +90,7 @@ def open_entry(cover: Cover, entry: int) -> None:
     tally["open"] += 1
     tally["total"] += record["price"]
     _note_flip(cover, entry)
-    for offer in range(by_entry.start[entry], by_entry.start[entry + 1]):
+    for offer in offers_of(by_entry, entry):
         client, cost = by_entry.other[offer], by_entry.cost[offer]
         now = cover.clients[client]
         now["choices"] += 1
