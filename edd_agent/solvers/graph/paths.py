@@ -8,7 +8,7 @@ from edd_agent.model.problem import NEVER, NONE, ROOT, Floats, Ints, Problem, gr
 from edd_agent.solvers.graph.heap import Heap, clear, make_heap, pop, push
 from edd_agent.solvers.kernel import Records, record_type, step
 
-_SENDER = record_type(ints="arc node delay", floats="price")
+_SENDER = np.dtype([("arc", "u4"), ("node", "u4"), ("delay", "i8"), ("price", "f8")], align=True)
 _LABEL = record_type(ints="node arc onward due", floats="cost")
 _MOST_LABELS = 4096
 _TARGET = 0
@@ -111,7 +111,7 @@ def cheapest_path(
             cost = spent + arc["price"]
             if place - first > senders.unsorted and cost >= ceiling:
                 break
-            sender, sender_due = nodes[np.uint64(arc["node"])], due - arc["delay"]
+            sender, sender_due = nodes[arc["node"]], due - arc["delay"]
             if sender["earliest"] > sender_due:
                 continue
             lag = arc["delay"] + sender["earliest"] - nodes[node]["earliest"]
@@ -123,7 +123,7 @@ def cheapest_path(
             else:
                 cost = spent + max(arc["price"] - sender["refund"], 0.0) + haste * lag
                 sender_due = min(sender_due, sender["due"])
-                if cost + senders.least[np.uint64(arc["node"])] >= ceiling:
+                if cost + senders.least[arc["node"]] >= ceiling:
                     continue
                 if sender["search"] != stamp:
                     sender["search"], sender["settled_due"] = stamp, -1

@@ -16,7 +16,7 @@ from edd_agent.solvers.search.work import in_parts
 _WORK_PER_STEP = 2
 # Shares of the work: to see which search suits, and to look for a choice with an entry fewer.
 _FIRST_LOOK = 0.05
-_AMBITIOUS = 0.4
+_AMBITIOUS = 0.5
 # Where more of the clients than this have one entry to choose from, reach matters most.
 _FEW_WITH_NO_CHOICE = 0.02
 # These two are in mean prices of an open entry.
@@ -58,7 +58,10 @@ class EntrySearch:
         else:
             # Small savings on paths would keep the search from ever trying an entry fewer.
             for share, ambition in (_AMBITIOUS, _AMBITION * mean_price), (1 - _AMBITIOUS, 0.0):
-                cover, part = make_cover(*terms, _FIRST_PENALTY * paid / len(cover.clients)), int(share * work)
+                cover, part = (
+                    make_cover(*terms, _FIRST_PENALTY * paid / len(cover.clients)),
+                    int(share * work),
+                )
                 entries = yield from self._run(cover_clients, cover, entries, part, ambition)
         self._chosen = np.flatnonzero(entries & (price > 0))
         return np.compress(entries | (price == 0), self._arcs)

@@ -113,6 +113,7 @@ class Guidance:
         if not dense and not ample:
             return
         self._best.offer_plan(self._steiner_plan())
+        yield 0
         for core, ceiling in self._cores():
             yield 60 * len(graph.problem.tail)
             if routes := find_routes(core, legs, grain):
@@ -124,6 +125,7 @@ class Guidance:
     ) -> Iterator[int]:
         best, problem = self._best, self._best.problem
         sharing = CostSharing(core, routes)
+        yield 0
         round_work = 2 * len(routes.claim) + 70 * len(routes.states)
         rounds = min(max(work // round_work, 16), 3000)
         for done in sharing.trade(rounds, at_once=1 + 3 * WORK_BETWEEN_PAUSES // round_work):

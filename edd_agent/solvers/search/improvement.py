@@ -1,6 +1,7 @@
 """Make a plan cheaper: choose the cloud's entries afresh or start anew, and anneal."""
 
 from collections.abc import Generator, Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -36,10 +37,15 @@ class Improver:
     def __init__(self, best: Incumbent, guidance: Guidance, dice: Dice) -> None:
         self._best, self._guidance, self._dice = best, guidance, dice
         problem = best.problem
-        self._annealer = Annealer(problem, guidance.prices, guidance.quickest.time, dice)
         self._surplus = problem.cost - cheapest_feeds(problem)[problem.head]
         self._shareable = shareable(problem, guidance.quickest)
         self._entries: EntrySearch | None = None
+
+    @cached_property
+    def _annealer(self) -> Annealer:
+        """Its tables are large, so they wait until a first plan has been grown."""
+        guidance = self._guidance
+        return Annealer(self._best.problem, guidance.prices, guidance.quickest.time, self._dice)
 
     def search(self, work: int) -> Iterator[int]:
         """Rebuild or restart, whichever suits the plan."""
@@ -124,6 +130,7 @@ class Improver:
         annealer, quench = self._annealer, work // 10
         parts = in_parts(work - quench, min(1 + work // _WORK_WORTH_A_MERGE, 8))
         annealer.begin(start, self._seeds(start))
+        yield 0
         for index, part in enumerate(parts):
             annealer.anneal(part, warmth=1 - 0.85 * (index + 0.5) / len(parts))
             if part > 4 * _WORK_WORTH_A_MERGE or index == len(parts) // 2 > 0:

@@ -14,7 +14,7 @@ from edd_agent.solvers.bounds.route_graphs import Indexes
 from edd_agent.solvers.kernel import Records, kernel, record_type, step
 from edd_agent.solvers.search.offers import Offers
 
-_PENALTY_GROWTH = 0.3
+_PENALTY_GROWTH = 0.2
 _CLIENT = record_type(ints="entry next_entry place choices", floats="cost next_cost least penalty")
 _ENTRY = record_type(ints="flipped weighed place", floats="price loss gain", flags="best changed")
 _TALLY = record_type(ints="open out changed turn steps", floats="total best bump")

@@ -7,7 +7,7 @@ WORK_BETWEEN_PAUSES = 20_000_000
 
 
 def in_parts(work: int, fewest: int = 1) -> list[int]:
-    count = max(fewest, work // (2 * WORK_BETWEEN_PAUSES))
+    count = max(fewest, work // WORK_BETWEEN_PAUSES)
     return [work // count] * count
 
 
