@@ -110,11 +110,10 @@ class Guidance:
         yield 8 * legs_for_all
         if graph.has_layers:
             yield from self._offer_greedy_plan(self.certificate.shares)
-        if not dense and not ample:
-            return
-        self._best.offer_plan(self._steiner_plan())
-        yield 0
-        for core, ceiling in self._cores():
+        if dense or ample or self._best.gap < _GAP_WORTH_ALL_WORK:
+            self._best.offer_plan(self._steiner_plan())
+            yield 0
+        for core, ceiling in self._cores() if dense or ample else ():
             yield 60 * len(graph.problem.tail)
             if routes := find_routes(core, legs, grain):
                 yield from self._trade(core, routes, ceiling, work)
