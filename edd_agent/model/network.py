@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import repeat
 from typing import NamedTuple
 
@@ -89,19 +90,19 @@ class Network:
     def gigabytes(self) -> float:
         return self.size_bytes / BYTES_PER_GB if self.size_bytes else 1.0
 
-    @property
+    @cached_property
     def can_send(self) -> Flags:
         return ~(self.no_relay | self.unavailable)
 
-    @property
+    @cached_property
     def can_receive(self) -> Flags:
         return ~(self.holder | self.unavailable)
 
-    @property
+    @cached_property
     def cloud_feeds(self) -> Flags:
         return self.can_receive & ~self.no_cloud_access
 
-    @property
+    @cached_property
     def has_caps(self) -> bool:
         return bool((self.can_send & (self.max_fan_out < math.inf)).any())
 

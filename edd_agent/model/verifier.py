@@ -59,7 +59,7 @@ def verify(
     ends = _number_ends(network, draft)
     breaches = list(_forbidden(network, draft, ends))
     terms = _terms_used(network, draft, ends)
-    made = _carry_out(network, draft, _durations(network, terms, ends), breaches)
+    made = _carry_out(network, draft, ends, _durations(network, terms, ends), breaches)
     fan_out = np.bincount(ends.source[made.place] + 1, minlength=len(network.ids) + 1)[1:]
     plan = _priced(draft, ends, terms.cost * network.gigabytes, made, int(fan_out.max()))
     violations = [_explain(breach, draft) for breach in breaches]
@@ -110,7 +110,7 @@ def _linked(network: Network, draft: Draft, ends: _Ends) -> Flags:
     along = (start == source) & (end == target)
     against = (start == target) & (end == source) & ~network.links.one_way[link]
     linked[linked.nonzero()] = along | against
-    if len(by_rule := np.flatnonzero(draft.link >= listed)):
+    if len(by_rule := (draft.link >= listed).nonzero()[0]):
         source, target = ends.source[by_rule], ends.target[by_rule]
         first = rules_between(network.labelling, source, target) == draft.link[by_rule] - listed
         linked[by_rule] = first & ~np.isin(_pair(source, target), _pair(*network.links[:2]))
@@ -135,37 +135,42 @@ def _terms_used(network: Network, draft: Draft, ends: _Ends) -> Terms:
 def _durations(network: Network, terms: Terms, ends: _Ends) -> Floats:
     """Return whole microseconds. An unknown latency stays NaN."""
     share = network.upload_mbps[ends.source] / np.maximum(network.max_fan_out[ends.source], 1)
-    rate = np.fmin(terms.bandwidth_mbps, np.where(ends.from_cloud, np.nan, share))
-    with np.errstate(divide="ignore", invalid="ignore"):  # A node that may not send has no rate.
-        sending = np.where(np.isnan(rate), 0.0, 8.0 * network.size_bytes / rate)
+    share[ends.from_cloud] = np.nan
+    rate = np.fmin(terms.bandwidth_mbps, share)
+    sending = np.where(np.isnan(rate), 0.0, 8.0 * network.size_bytes / rate)
     return np.rint(terms.latency_ms * 1000 + sending)
 
 
 def _carry_out(
-    network: Network, draft: Draft, durations: Floats, breaches: list[_Breach]
+    network: Network, draft: Draft, ends: _Ends, durations: Floats, breaches: list[_Breach]
 ) -> _Deliveries:
     """Pass the data along, adding to `breaches` the transfers that come out of turn."""
-    forbidden = {place for place, _, _ in breaches}
-    # For each node that has the data: its hops, its arrival and the wave in which it can send.
-    has = {network.ids[node]: (0, 0.0, 0) for node in network.holder.nonzero()[0].tolist()}
-    has[CLOUD] = (-1, 0.0, 0)
-    made: list[float] = []
-    transfers = zip(draft.source.tolist(), draft.target.tolist(), durations.tolist(), strict=True)
-    for place, (source, target, duration) in enumerate(transfers):
-        if source in has and target not in has and place not in forbidden:
-            hops, arrival, wave = has[source]
-            hops, arrival = hops + 1, arrival + duration
-            has[target] = (hops, arrival, wave + 1)
-            made += (place, hops, arrival, wave)
+    cloud = len(network.ids)
+    # By node, then the cloud, then any unknown node: the first wave in which it can send.
+    sends_from = [*np.where(network.holder, 0, NONE).tolist(), 0, NONE]
+    hops, arrival = [0] * cloud + [-1], [0.0] * (cloud + 1)
+    allowed = np.ones(len(durations), np.bool_)
+    allowed[[place for place, _, _ in breaches]] = False
+    sources, made = np.where(ends.from_cloud, cloud, ends.source), []
+    rows = zip(
+        sources.tolist(), ends.target.tolist(), durations.tolist(), allowed.tolist(), strict=True
+    )
+    for place, (source, target, duration, is_allowed) in enumerate(rows):
+        wave = sends_from[source]
+        if wave != NONE and sends_from[target] == NONE and is_allowed:
+            sends_from[target], hops[target] = wave + 1, hops[source] + 1
+            arrival[target] = arrival[source] + duration
+            made.append(place)
             continue
-        if source not in has and source in network.numbers:
-            breaches.append((place, Rule.SOURCE_WITHOUT_DATA, source))
-        if target in has and target != CLOUD:
-            breaches.append((place, Rule.DUPLICATE_DELIVERY, target))
-    rows = np.fromiter(made, np.float64, len(made)).reshape(-1, 4)
-    rows = rows[np.argsort(rows[:, 3], kind="stable")]
-    places, hop_counts, waves = rows[:, [0, 1, 3]].astype(np.int64).T
-    return _Deliveries(places, hop_counts, rows[:, 2], waves)
+        if wave == NONE and source != NONE:
+            breaches.append((place, Rule.SOURCE_WITHOUT_DATA, draft.source[place]))
+        if sends_from[target] != NONE:
+            breaches.append((place, Rule.DUPLICATE_DELIVERY, draft.target[place]))
+    places = np.array(made, np.int64)
+    waves = np.array(sends_from)[ends.target[places]] - 1
+    order = np.argsort(waves, kind="stable")
+    fed = ends.target[places[order]]
+    return _Deliveries(places[order], np.array(hops)[fed], np.array(arrival)[fed], waves[order])
 
 
 def _explain(breach: _Breach, draft: Draft) -> Violation:
@@ -191,7 +196,7 @@ def _over_cap(
     network: Network, ends: _Ends, made: _Deliveries, fan_out: Ints
 ) -> Iterator[Violation]:
     """Blame each sender once, at its first transfer past the cap."""
-    over = np.flatnonzero(fan_out > network.max_fan_out)
+    over = (fan_out > network.max_fan_out).nonzero()[0]
     if not len(over):
         return
     places = made.place[np.lexsort((made.place, ends.source[made.place]))]

@@ -50,17 +50,19 @@ def build_fleet(network: Network, classes: Classes, most_links: int, *, timed: b
         delay[sent] = network.link_microseconds(link[sent], example[tail[sent]])
         from_root = np.where(network.holder, 0.0, network.microseconds(network.cloud))
         delay[fed] = from_root[example[head[fed]]]
-    wanted = np.append(network.destination & ~network.holder, False)[example]
+    wanted, holder = (
+        np.concatenate([flags, [False]])[example] for flags in (network.destination, network.holder)
+    )
     whole = np.minimum(delay, HORIZON + 1).astype(np.int64)
-    graph = make_problem(tail, head, cost, whole, wanted=wanted, budget=0)
+    graph = make_problem(tail, head, cost, whole, wanted=wanted & ~holder, budget=0)
     first = np.concatenate([[0], classes.start + 1, np.full(hubs, classes.start[-1] + 1)])
     fleet = Fleet(
         graph=graph,
         first=first,
-        cap=_caps(network, graph, example, np.diff(first)),
-        holder=np.append(network.holder, False)[example],
-        group=np.append(ROOT, classes.of_node[classes.members] + 1),
-        entry_price=np.append(0.0, entry_price[classes.members]),
+        cap=_caps(network, graph, example, first[1:] - first[:-1]),
+        holder=holder,
+        group=np.concatenate([[ROOT], classes.of_node[classes.members] + 1]),
+        entry_price=np.concatenate([[0.0], entry_price[classes.members]]),
     )
     return Built(fleet, link[graph.origin], float(delay.max(initial=0)))
 
@@ -102,8 +104,8 @@ def _canonical(arcs: _Arcs, network: Network, example: Ints, *, timed: bool) -> 
 
 def _caps(network: Network, graph: Problem, example: Ints, size: Ints) -> Ints:
     """A cap is as good as none if the node has no more than that to feed."""
-    cap = np.append(np.where(network.can_send, network.max_fan_out, 0), np.inf)[example]
-    if ((cap > 0) & (cap < np.inf)).any():
+    cap = np.concatenate([np.where(network.can_send, network.max_fan_out, 0), [np.inf]])[example]
+    if network.has_caps:
         behind_hub = np.bincount(graph.tail, size[graph.head], len(size))
         reach = np.where(size > 0, size, behind_hub)[graph.head] - (graph.tail == graph.head)
         cap[(cap > 0) & (cap >= np.bincount(graph.tail, reach, len(size)))] = np.inf

@@ -109,6 +109,7 @@ class Planner:
             NoPlanError: A destination cannot be served, and `allow_partial` is not set.
         """
         goal, run = self._begin(request, timeout, stop)
+        del request  # The server hands over its only reference, which may hold hundreds of MiB.
         return goal.response(deque(run, maxlen=1).pop())
 
     def stream_plans(

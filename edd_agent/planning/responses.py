@@ -57,6 +57,11 @@ def write_plan(message: plan_pb2.Plan, plan: Plan, network: Network) -> None:
         transfer.hops = hops
         transfer.wave = wave
         _write_terms(transfer.link, *next(offers))
+    if len(plan.standby_cost):
+        _write_standbys(message, plan, network)
+
+
+def _write_standbys(message: plan_pb2.Plan, plan: Plan, network: Network) -> None:
     offers, transfers = _offers(network, plan.standbys.link), message.transfers
     for place, source, cost in _rows(plan.standbys.place, plan.standbys.source, plan.standby_cost):
         standby = transfers[place].standbys.add()

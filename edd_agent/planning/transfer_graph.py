@@ -40,10 +40,10 @@ class TransferGraph:
         classes = find_classes(network, timed=timed)
         self._fleet, self._link, slowest = build_fleet(network, classes, most_links, timed=timed)
         # The fleet's node `k` is the network's `_member[k]`, but for the cloud, which is node 0.
-        self._member = np.append(NONE, classes.members)
-        self._number = np.append(np.argsort(classes.members) + 1, NONE)
-        self._names = np.array([*network.ids, CLOUD], object)[self._member]
-        self._id_rank = np.append(NONE, classes.id_rank[classes.members])
+        self._member = np.concatenate([[NONE], classes.members])
+        self._names = np.fromiter([*network.ids, CLOUD], object, len(self._member))[self._member]
+        self._id_rank = np.concatenate([classes.id_rank, [NONE]])[self._member]
+        self._unreached: dict[Limit, Flags] = {}
         # No path has as many arcs as the fleet has nodes, so from here on a limit is idle.
         self._idle_from = slowest * len(self._names) / (1000 if timed else 1)
 
@@ -97,10 +97,8 @@ class TransferGraph:
     def draft(self, tree: Tree, limit: Limit) -> tuple[Draft, Ints]:
         """Order the transfers by wave and then by target. Return the fleet's targets too."""
         moves = (tree.parent != NONE) & ~self._fleet.holder[self._fleet.group]
-        wave, target = path_sums(tree.parent, moves.astype(np.int64)), np.flatnonzero(moves)
-        target = target[
-            np.argsort((np.minimum(wave, len(wave)) * len(wave) + self._id_rank)[target])
-        ]
+        wave, target = path_sums(tree.parent, moves.astype(np.int64)), moves.nonzero()[0]
+        target = target[(np.minimum(wave, len(wave)) * len(wave) + self._id_rank)[target].argsort()]
         source, slowest = tree.parent[target], tree.delay[target] if self.binds(limit) else None
         link = self._cheapest(source, target, slowest).link
         return Draft(self._names[source], self._names[target], link), target
@@ -168,23 +166,30 @@ class TransferGraph:
         return _Terms(link, price, delay)
 
     @cached_property
+    def _number(self) -> Ints:
+        """The fleet's node for each of the network's, and NONE for NONE."""
+        return np.append(np.argsort(self._member)[1:], NONE)
+
+    @cached_property
     def _arc_keys(self) -> Ints:
         """In rising order, with two to spare at the end."""
         graph = self._fleet.graph
-        return np.append(graph.head * len(graph.wanted) + graph.tail, [NEVER, NEVER])
+        return np.concatenate([graph.head * len(graph.wanted) + graph.tail, [NEVER, NEVER]])
 
     @cached_property
     def _earliest(self) -> Ints:
         return earliest_arrivals(self._fleet.graph)
 
     def _out_of_reach(self, limit: Limit) -> Flags:
+        if limit in self._unreached:
+            return self._unreached[limit]
         graph = self._fleet.graph
         budget = self._budget(limit) if self.binds(limit) else NEVER - 1
         doubtful = graph.wanted.copy()
         doubtful[graph.head[(graph.tail == ROOT) & (graph.delay <= budget)]] = False
         if doubtful.any():
             doubtful &= self._earliest > budget
-        return doubtful
+        return self._unreached.setdefault(limit, doubtful)
 
     def _why_unserved(self, node: int) -> UnservedDestination:
         name, arrival = self._names[node], int(self._earliest[self._fleet.group[node]])

@@ -22,7 +22,11 @@ def read_terms(request: PlanRequest, tables: list[Table], kind: str, faults: Fau
     if kind == "cloud" and math.isnan(latency):
         latency = 0.0
 
+    count = sum(len(table.rows) for table in tables)
+
     def column(field: str, default: float, allowed: Range) -> Floats:
+        if not any(getattr(table.columns, prefix + field) for table in tables):
+            return np.full(count, default + 0.0)
         parts = [read_column(table, prefix + field, default, allowed, faults) for table in tables]
         return np.concatenate(parts) + 0.0  # Adding 0 turns -0.0 into 0.0.
 

@@ -42,14 +42,16 @@ class Uncapped:
     def tree(self, arcs: Ints) -> Tree:
         """Return a plan of the problem as one of the fleet, at no higher cost."""
         fleet, graph = self._fleet, self._fleet.graph
-        feed = np.full(len(self.problem.wanted) + 1, NONE)
         if is_plain(fleet):
-            feed[graph.head[arcs]] = arcs
-            return _with_holders(fleet, _transfers(fleet, feed[:-1]))
+            return _with_holders(fleet, _transfers(fleet, graph.head[arcs], arcs))
+        feed = np.full(len(self.problem.wanted) + 1, NONE)
         feed[self.problem.head[arcs]] = self._arc[arcs]
         group = fleet.group
         leads = np.arange(len(group)) == fleet.first[group]
-        source, price, delay = _transfers(fleet, feed[np.where(leads, group, self._others[group])])
+        taken = feed[np.where(leads, group, self._others[group])]
+        source, price, delay = _transfers(
+            fleet, np.flatnonzero(taken != NONE), taken[taken != NONE]
+        )
         if len(by_hub := np.flatnonzero(source > group[-1])):
             into_hub = feed[source[by_hub]]
             source[by_hub], delay[by_hub] = graph.tail[into_hub], graph.delay[into_hub]
@@ -62,11 +64,11 @@ class Uncapped:
         return trimmed(fleet, _with_holders(fleet, tree))
 
 
-def _transfers(fleet: Fleet, arcs: Ints) -> Tree:
-    tree = Tree(np.full(len(arcs), NONE), np.zeros(len(arcs)), np.zeros_like(arcs))
-    fed, graph = np.flatnonzero(arcs != NONE), fleet.graph
+def _transfers(fleet: Fleet, nodes: Ints, arcs: Ints) -> Tree:
+    count, graph = len(fleet.group), fleet.graph
+    tree = Tree(np.full(count, NONE), np.zeros(count), np.zeros(count, np.int64))
     for column, terms in zip(tree, (graph.tail, graph.cost, graph.delay), strict=True):
-        column[fed] = terms[arcs[fed]]
+        column[nodes] = terms[arcs]
     return tree
 
 
