@@ -13,8 +13,11 @@ PAGES = [PROJECT / "README.md", *PROJECT.glob("docs/*.md"), PROJECT / "examples/
 
 def test_the_readmes_examples_run(tmp_path):
     (tmp_path / "examples").symlink_to(PROJECT / "examples")
-    usage = PAGES[0].read_text(encoding="utf-8").partition("## Use it")[2]
-    shell, python = re.findall(r"(?ms)^```\w+\n(.*?)^```", usage)
+    blocks = re.findall(r"(?ms)^```(\w+)\n(.*?)^```", PAGES[0].read_text(encoding="utf-8"))
+    shell, shown, python = (
+        "".join(text for language, text in blocks if language == wanted)
+        for wanted in ("sh", "text", "python")
+    )
     path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
 
     def output(*command):
@@ -22,7 +25,11 @@ def test_the_readmes_examples_run(tmp_path):
             command, cwd=tmp_path, env=os.environ | {"PATH": path}, text=True
         )
 
-    printed = output("bash", "-eo", "pipefail", "-c", shell.removeprefix(". .venv/bin/activate"))
+    install, _, commands = shell.partition("\n")
+    assert install.startswith("scripts/setup")
+    printed = output("bash", "-eo", "pipefail", "-c", commands)
+    assert set(shown.splitlines()) <= set(printed.splitlines())
+    assert (tmp_path / "rollout/playbook.yml").exists()
     assert "4.92 EUR" in printed
     assert (tmp_path / "plan.html").exists()
     cost, gap = map(float, output(sys.executable, "-c", python).split())
