@@ -9,8 +9,8 @@ from collections.abc import Generator, Iterator
 
 import numpy as np
 
-from edd_agent.model.problem import ROOT, Floats
-from edd_agent.solvers.capped.dealing import dealt, feasible, rounded
+from edd_agent.model.problem import Floats
+from edd_agent.solvers.capped.dealing import dealt, rounded
 from edd_agent.solvers.capped.incumbent import CappedIncumbent
 from edd_agent.solvers.capped.program import FILLING, Program
 from edd_agent.solvers.capped.relaxation import Relaxation, Relaxed
@@ -24,6 +24,10 @@ _LEANS = (0.5, 0.7, 0.9)
 
 # Variables, each with the least and the most that it may be.
 _Branch = tuple[tuple[int, float, float], ...]
+_ROOT: _Branch = ()
+_NEARLY = 1e-4
+# A batch has this share of the counts that must go up in all.
+_BATCH_SHARE = 0.7
 
 
 class Branching:
@@ -32,7 +36,7 @@ class Branching:
     def __init__(self, best: CappedIncumbent, program: Program, relaxation: Relaxation) -> None:
         self._best, self._program, self._relaxation = best, program, relaxation
         self._most = self._relaxation.most.copy()
-        self._waiting: list[tuple[float, int, _Branch]] = [(best.lower_bound, 0, ())]
+        self._waiting: list[tuple[float, int, _Branch]] = [(best.lower_bound, 0, _ROOT)]
         self._order, self._work = itertools.count(), 0
         self._unsettled = best.cost  # The lowest bound of the branches that got no answer.
         self.usage: Floats | None = None
@@ -40,7 +44,7 @@ class Branching:
     def search(self, root_work: int, work: int) -> Iterator[int]:
         """Spend up to `root_work` on the first relaxation, and `work` on its branches."""
         best, waiting, self._work = self._best, self._waiting, root_work
-        root = yield from self._solve(())
+        root = yield from self._solve(_ROOT)
         # The plan in hand is a solution, so only numerical trouble could make the bound pass it.
         if root.bound > best.cost * (1 + 1e-6):
             return
@@ -53,7 +57,7 @@ class Branching:
         if self._relaxation.simplex:
             self._work = max(work, 2 * root_spent)
             yield from self._bound_by_entries(root.values)
-            yield from self._round_layer_by_layer(root.values)
+            yield from self._round_in_batches(root.values)
             self._work = min(self._work, work)
         while waiting and self._work > 0 and not best.optimal and self._relaxation.simplex:
             self._relaxation.drop(root.bound + root.reduced > best.worth_finding)
@@ -61,21 +65,29 @@ class Branching:
             yield from self._dive(bound, branch)
             best.offer_bounds(min(self._unsettled, waiting[0][0] if waiting else np.inf))
 
-    def _round_layer_by_layer(self, values: Floats | None) -> Iterator[int]:
-        """Round a whole layer's moves at once, and let the relaxation make up for it later on."""
-        best, states = self._best, self._program.states
-        layer, least = states.layer[states.head], np.zeros(len(states.arc))
-        for last in range(1, int(layer.max()) + 1):
-            if values is None or best.optimal or self._work <= 0:
+    def _round_in_batches(self, values: Floats) -> Iterator[int]:
+        """Round up many counts of the first turn at once, or half as many if that fails.
+
+        A dive takes a solve for each count, which a large program cannot afford.
+        """
+        best, turn, branch = self._best, self._program.turn, _ROOT
+        while self._work > 0 and not best.optimal:
+            part = values - np.floor(values + _NEARLY)
+            split = np.flatnonzero(part[: len(self._program.states.arc)] > _NEARLY)
+            if not len(split):
                 break
-            counts = feasible(best.fleet, states, rounded(states, values, 0.6))
-            least = np.where(layer <= last, counts, 0)
-            fixed = np.flatnonzero(layer <= last).tolist()
-            most = np.where(states.tail == ROOT, self._most[: len(least)], least)
-            branch = tuple(zip(fixed, least[fixed].tolist(), most[fixed].tolist(), strict=True))
-            values = (yield from self._solve(branch)).values
-            if values is not None:
-                self._work -= self._deal(values, 0.7)
+            split = split[turn[split] == turn[split].min()]
+            split = split[np.argsort(-part[split], kind="stable")]
+            batch, found = split[: max(round(part[split].sum() * _BATCH_SHARE), 1)].tolist(), None
+            while batch and self._work > 0 and (found is None or found.values is None):
+                raised = tuple((each, values[each] // 1 + 1, self._most[each]) for each in batch)
+                found, batch = (yield from self._solve(branch + raised)), batch[: len(batch) // 2]
+            if found is None or found.values is None or found.bound > best.worth_finding:
+                break
+            branch, values = branch + raised, found.values
+        for lean in _LEANS if branch else ():
+            if not best.optimal:
+                yield self._deal(values, lean)
 
     def _dive(self, bound: float, branch: _Branch) -> Iterator[int]:
         best, dealt_out = self._best, False
@@ -105,7 +117,7 @@ class Branching:
         """The number of entries says the most about the cost, so both of its sides are bounded."""
         variable, bounds = _most_pressing(self._program, values), []
         if variable is not None and self._program.turn[variable] == 0:
-            for branch in self._split((), variable, values[variable]):
+            for branch in self._split(_ROOT, variable, values[variable]):
                 bounds.append((yield from self._solve(branch)).bound)
             self._best.offer_bounds(min(self._best.cost, *bounds))
 
@@ -137,5 +149,5 @@ class Branching:
 def _most_pressing(program: Program, values: Floats) -> int | None:
     """Of the counts that are not whole, return the one of the first turn nearest its ceiling."""
     part = values - np.floor(values)
-    split = np.flatnonzero((part > 1e-4) & (part < 1 - 1e-4))
+    split = np.flatnonzero((part > _NEARLY) & (part < 1 - _NEARLY))
     return int(split[np.argmin(program.turn[split] - part[split])]) if len(split) else None

@@ -24,38 +24,27 @@ def rounded(states: States, values: Floats, lean: float) -> Floats:
     return counts
 
 
-def feasible(fleet: Fleet, states: States, counts: Floats) -> Floats:
-    """Cut whole counts down to the moves that can be dealt."""
-    return _dealing(fleet, states, counts)[1]
-
-
 def dealt(fleet: Fleet, states: States, values: Floats) -> Tree:
     """Return as many of the rounded moves as have both a sender and a receiver.
 
     Of untimed states, which must be single nodes, this may give cycles and late transfers.
     """
-    return _dealing(fleet, states, values)[0]
-
-
-def _dealing(fleet: Fleet, states: States, values: Floats) -> tuple[Tree, Floats]:
     graph, count = fleet.graph, len(fleet.group)
     tree = Tree(np.full(count, NONE), np.zeros(count), np.zeros(count, np.int64))
     counts = np.rint(values[: len(states.arc)]).astype(np.int64)
     made = np.flatnonzero(counts > 0)
     if states.timed:
-        counts[made] = list(_deal(fleet, states, tree, made.tolist(), counts[made].tolist()))
+        _deal(fleet, states, tree, made.tolist(), counts[made].tolist())
     else:
         for column, terms in zip(tree, (graph.tail, graph.cost, graph.delay), strict=True):
             column[states.head[made]] = terms[states.arc[made]]
     tree.parent[fleet.holder[fleet.group]] = ROOT
     price = np.where(tree.parent == ROOT, fleet.entry_price, tree.price)
-    return tree._replace(price=price), counts.astype(np.float64)
+    return tree._replace(price=price)
 
 
-def _deal(
-    fleet: Fleet, states: States, tree: Tree, moves: list[int], counts: list[int]
-) -> Iterator[int]:
-    """Yield how many of each move are made. A place is a sender, and its delay to a hub if any."""
+def _deal(fleet: Fleet, states: States, tree: Tree, moves: list[int], counts: list[int]) -> None:
+    """A place is a sender, and its delay to a hub if any."""
     graph, unfed = fleet.graph, fleet.first.tolist()
     arrived: dict[int, list[tuple[int, int]]] = {ROOT: [(ROOT, 0)]}
     places: dict[int, Iterator[tuple[int, int]]] = {}
@@ -78,4 +67,3 @@ def _deal(
             taken = [(node, 0) for node in range(first, end)]
         if taken:
             arrived.setdefault(head, []).extend(taken)
-        yield len(taken)
