@@ -14,9 +14,9 @@ from edd_agent.solvers.search.open_entries import Cover, index_offers, make_cove
 from edd_agent.solvers.search.work import in_parts
 
 _WORK_PER_STEP = 2
-# Shares of the work: to see which search suits, and to look for a choice with an entry fewer.
+# The share of the work that goes on seeing which search suits.
 _FIRST_LOOK = 0.05
-_AMBITIOUS = 0.5
+_BIAS = 0.2
 # Where more of the clients than this have one entry to choose from, reach matters most.
 _FEW_WITH_NO_CHOICE = 0.02
 # These two are in mean prices of an open entry.
@@ -40,29 +40,30 @@ class EntrySearch:
         self._exact, self._surcharge = exact, np.zeros(len(offers.arc))
         self._chosen: Ints = np.empty(0, np.int64)
 
-    def choose(self, work: int) -> Generator[int, None, Ints]:
-        """Return the arcs of the best entries found."""
+    def choose(self, work: int, usage: Floats | None) -> Generator[int, None, Ints]:
+        """Return the arcs of the best entries found. It leans to those of a relaxation's `usage`."""
+        bias = 1 if usage is None else 1 + _BIAS * (0.5 - np.minimum(usage[self._arcs], 1))
         price = self._prices()
-        terms, entries = (self._by_client, self._by_entry, price), self._best.uses()[self._arcs]
+        lists, entries = (self._by_client, self._by_entry), self._best.uses()[self._arcs]
         paid = float(price[entries].sum())
         mean_price = paid / max(int(np.count_nonzero(price[entries])), 1)
         prohibitive = 4 * (price.max() + self._by_client.cost.max())
         entries |= price == 0
 
-        cover, look = make_cover(*terms, prohibitive), int(_FIRST_LOOK * work)
+        cover, look = make_cover(*lists, price, prohibitive), int(_FIRST_LOOK * work)
         entries = yield from self._run(swap_entries, cover, entries, look, _HEAT * mean_price)
         work -= look
         if (cover.clients["choices"] <= 1).mean() <= _FEW_WITH_NO_CHOICE:
-            cover = make_cover(*terms, prohibitive)
+            cover = make_cover(*lists, price, prohibitive)
             entries = yield from self._run(swap_entries, cover, entries, work, _HEAT * mean_price)
         else:
             # Small savings on paths would keep the search from ever trying an entry fewer.
-            for share, ambition in (_AMBITIOUS, _AMBITION * mean_price), (1 - _AMBITIOUS, 0.0):
-                cover, part = (
-                    make_cover(*terms, _FIRST_PENALTY * paid / len(cover.clients)),
-                    int(share * work),
-                )
-                entries = yield from self._run(cover_clients, cover, entries, part, ambition)
+            penalty = _FIRST_PENALTY * paid / len(cover.clients)
+            cover = make_cover(*lists, price * bias, penalty)
+            ambition = _AMBITION * mean_price
+            entries = yield from self._run(cover_clients, cover, entries, work // 2, ambition)
+            cover = make_cover(*lists, price, penalty)
+            entries = yield from self._run(cover_clients, cover, entries, work // 2, 0.0)
         self._chosen = np.flatnonzero(entries & (price > 0))
         return np.compress(entries | (price == 0), self._arcs)
 

@@ -67,7 +67,7 @@ class Improver:
             return
         share = self._entries_share() if self._shareable.any() else 1
         choosing = int(work * np.interp(share, [0.4, 0.9], _CHOOSING_SHARE))
-        entries = yield from self._entries.choose(choosing)
+        entries = yield from self._entries.choose(choosing, self._guidance.usage)
         grown = yield from grown_from(problem, self._guidance, entries)
         work -= choosing
         if work < _WORK_WORTH_A_MERGE:
