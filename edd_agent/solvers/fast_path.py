@@ -53,19 +53,25 @@ class FastPath:
 
     def improve(self) -> Iterator[int]:
         """Work goes where the gap leaves room for a gain."""
-        best, effort = self._best, self._effort
-        improver = Improver(best, self._guidance, self._dice)
+        best = self._best
+        improver, work = Improver(best, self._guidance, self._dice), self._work_to_search()
         yield 0
-        work = max(self._work_left, int(_BOUND_SHARE * effort))
-        work = in_proportion(work, best.gap / _GAP_WORTH_ALL_WORK)
-        if best.problem.budget and best.gap > _GAP_WORTH_ALL_WORK:
-            # In a deep tree, each move has more nodes to keep in time.
-            deep = np.clip(_mean_depth(best) / _USUAL_DEPTH - 1, 0, 3)
-            work += int(deep * min(work, _MOST_EXTRA_WORK))
         yield from improver.search(work - work // 5)
         yield from self._polish_while_it_pays(improver, work // 5)
         if best.gap > _GAP_THAT_SHOWS_A_STARVED_BOUND:
-            yield from self._guidance.find(min(effort, 2 * _MOST_EXTRA_WORK))
+            yield from self._guidance.find(min(self._effort, 2 * _MOST_EXTRA_WORK))
+        yield from self._try_other_entries(improver)
+
+    def _work_to_search(self) -> int:
+        best, work = self._best, max(self._work_left, int(_BOUND_SHARE * self._effort))
+        if not best.problem.budget or best.gap <= _GAP_WORTH_ALL_WORK:
+            return in_proportion(work, best.gap / _GAP_WORTH_ALL_WORK)
+        # In a deep tree, each move has more nodes to keep in time.
+        deep = np.clip(_mean_depth(best) / _USUAL_DEPTH - 1, 0, 3)
+        return work + int(deep * min(work, _MOST_EXTRA_WORK))
+
+    def _try_other_entries(self, improver: Improver) -> Iterator[int]:
+        best, effort = self._best, self._effort
         extra = min(_SECOND_TRY_WORK, _SECOND_TRY_WORK_PER_NODE * len(best.parents)) - effort
         if self._risk() * extra > effort:
             guidance = Guidance(best)
@@ -88,6 +94,5 @@ class FastPath:
         """From 0 to 1: a plan of few entries is far off if it has one too many, or a wrong one."""
         best = self._best
         dearest = best.problem.cost[arcs_of(best.parents)].max(initial=0) / (best.cost or 1)
-        return float(
-            np.interp(dearest, [0.04, 0.1], [0, 1]) * np.interp(best.gap, [0.02, 0.08], [0, 1])
-        )
+        at_stake = np.interp(dearest, [0.04, 0.1], [0, 1])
+        return float(at_stake * np.interp(best.gap, [0.02, _GAP_WORTH_ALL_WORK], [0, 1]))

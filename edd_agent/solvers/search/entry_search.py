@@ -16,6 +16,7 @@ from edd_agent.solvers.search.work import in_parts
 _WORK_PER_STEP = 2
 # The share of the work that goes on seeing which search suits.
 _FIRST_LOOK = 0.05
+# The share of its price by which an entry in full use is made cheaper than one in none.
 _BIAS = 0.2
 # Where more of the clients than this have one entry to choose from, reach matters most.
 _FEW_WITH_NO_CHOICE = 0.02
@@ -41,7 +42,7 @@ class EntrySearch:
         self._chosen: Ints = np.empty(0, np.int64)
 
     def choose(self, work: int, usage: Floats | None) -> Generator[int, None, Ints]:
-        """Return the arcs of the best entries found. It leans to those of a relaxation's `usage`."""
+        """Return the best entries found. It leans to those that a relaxation's `usage` marks."""
         bias = 1 if usage is None else 1 + _BIAS * (0.5 - np.minimum(usage[self._arcs], 1))
         price = self._prices()
         lists, entries = (self._by_client, self._by_entry), self._best.uses()[self._arcs]

@@ -40,6 +40,7 @@ class Improver:
         self._surplus = problem.cost - cheapest_feeds(problem)[problem.head]
         self._shareable = shareable(problem, guidance.quickest)
         self._entries: EntrySearch | None = None
+        self._work_when_offered = 0
 
     @cached_property
     def _annealer(self) -> Annealer:
@@ -59,7 +60,8 @@ class Improver:
     def rebuild(self, work: int) -> Iterator[int]:
         """Choose entries, grow a new plan from them, and anneal it. With no limit, restart."""
         best, problem = self._best, self._best.problem
-        if problem.budget and self._entries is None:
+        if problem.budget and work > 3 * self._work_when_offered:  # More offers may fit by now.
+            self._work_when_offered = work
             work -= yield from self._find_offers(min(int(_OFFERS_SHARE * work), _MOST_OFFER_WORK))
             work = max(work, 0)
         if self._entries is None:
