@@ -4,8 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 from edd_agent.model.errors import quoted
-from edd_agent.model.labels import Condition
-from edd_agent.model.labels import Selector as Selector
+from edd_agent.model.labels import Condition, Selector
 from edd_agent.planning.request.faults import Faults, too_large
 from edd_agent.v1.topology_pb2 import LabelSelector, Node
 
