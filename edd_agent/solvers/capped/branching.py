@@ -33,31 +33,38 @@ _BATCH_SHARE = 0.7
 class Branching:
     """`usage` is the first relaxation's value of each variable, if it was solved."""
 
-    def __init__(self, best: CappedIncumbent, program: Program, relaxation: Relaxation) -> None:
+    def __init__(
+        self, best: CappedIncumbent, program: Program, relaxation: Relaxation, root_work: int
+    ) -> None:
         self._best, self._program, self._relaxation = best, program, relaxation
         self._most = self._relaxation.most.copy()
         self._waiting: list[tuple[float, int, _Branch]] = [(best.lower_bound, 0, _ROOT)]
-        self._order, self._work = itertools.count(), 0
+        self._order, self._work = itertools.count(), root_work
         self._unsettled = best.cost  # The lowest bound of the branches that got no answer.
         self.usage: Floats | None = None
 
-    def search(self, root_work: int, work: int) -> Iterator[int]:
-        """Spend up to `root_work` on the first relaxation, and `work` on its branches."""
-        best, waiting, self._work = self._best, self._waiting, root_work
+    def relax(self) -> Generator[int, None, Relaxed | None]:
+        """Offer the first relaxation's bound. For this alone, the program may be a looser fleet's."""
         root = yield from self._solve(_ROOT)
         # The plan in hand is a solution, so only numerical trouble could make the bound pass it.
-        if root.bound > best.cost * (1 + 1e-6):
+        if root.bound > self._best.cost * (1 + 1e-6):
+            return None
+        self._best.offer_bounds(root.bound)
+        return root
+
+    def search(self, work: int) -> Iterator[int]:
+        """Relax, and then spend `work` on the branches."""
+        best, waiting, root_work = self._best, self._waiting, self._work
+        if (root := (yield from self.relax())) is None:
             return
-        best.offer_bounds(root.bound)
         root_spent, self._work, self.usage = root_work - self._work, work, root.values
         if root.values is None or best.optimal or not self._program.states.timed:
             return
-        for lean in _LEANS:
-            yield self._deal(root.values, lean)
+        yield from self._deal_each_way(root.values)
         if self._relaxation.simplex:
             self._work = max(work, 2 * root_spent)
             yield from self._bound_by_entries(root.values)
-            yield from self._round_in_batches(root.values)
+            yield from self._round_in_batches(root.bound, root.values)
             self._work = min(self._work, work)
         while waiting and self._work > 0 and not best.optimal and self._relaxation.simplex:
             self._relaxation.drop(root.bound + root.reduced > best.worth_finding)
@@ -65,28 +72,43 @@ class Branching:
             yield from self._dive(bound, branch)
             best.offer_bounds(min(self._unsettled, waiting[0][0] if waiting else np.inf))
 
-    def _round_in_batches(self, values: Floats) -> Iterator[int]:
+    def _round_in_batches(self, bound: float, values: Floats) -> Iterator[int]:
         """Round up many counts of the first turn at once, or half as many if that fails.
 
-        A dive takes a solve for each count, which a large program cannot afford.
+        A dive takes a solve for each count, which a large program cannot afford. Batches grow
+        for as long as they cost nothing.
         """
         best, turn, branch = self._best, self._program.turn, _ROOT
+        boldness, dealt_out = 1, False
         while self._work > 0 and not best.optimal:
             part = values - np.floor(values + _NEARLY)
             split = np.flatnonzero(part[: len(self._program.states.arc)] > _NEARLY)
             if not len(split):
                 break
+            if turn[split].min() >= FILLING and branch and not dealt_out:
+                dealt_out = True
+                yield from self._deal_each_way(values)
+                continue
             split = split[turn[split] == turn[split].min()]
             split = split[np.argsort(-part[split], kind="stable")]
-            batch, found = split[: max(round(part[split].sum() * _BATCH_SHARE), 1)].tolist(), None
-            while batch and self._work > 0 and (found is None or found.values is None):
+            usual = max(round(part[split].sum() * _BATCH_SHARE), 1)
+            batch, found = split[: boldness * usual].tolist(), None
+            while batch and self._work > 0 and found is None:
                 raised = tuple((each, values[each] // 1 + 1, self._most[each]) for each in batch)
-                found, batch = (yield from self._solve(branch + raised)), batch[: len(batch) // 2]
+                found = yield from self._solve(branch + raised)
+                free = found.bound <= bound * (1 + 1e-9)
+                boldness = min(2 * boldness, len(turn)) if free else 1
+                if found.values is None or (len(batch) > usual and not free):
+                    found, batch = None, batch[: usual if len(batch) > usual else len(batch) // 2]
             if found is None or found.values is None or found.bound > best.worth_finding:
                 break
-            branch, values = branch + raised, found.values
-        for lean in _LEANS if branch else ():
-            if not best.optimal:
+            branch, values, bound = branch + raised, found.values, found.bound
+        if branch:
+            yield from self._deal_each_way(values)
+
+    def _deal_each_way(self, values: Floats) -> Iterator[int]:
+        for lean in _LEANS:
+            if not self._best.optimal:
                 yield self._deal(values, lean)
 
     def _dive(self, bound: float, branch: _Branch) -> Iterator[int]:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from edd_agent.model.fleet import Tree, is_plain, sizes
+from edd_agent.model.fleet import Fleet, Tree, is_plain, sizes
 from edd_agent.model.problem import ROOT
 from edd_agent.solvers.capped.branching import Branching
 from edd_agent.solvers.capped.first_plan import start_from_edd_a
@@ -13,9 +13,10 @@ from edd_agent.solvers.capped.incumbent import CappedIncumbent
 from edd_agent.solvers.capped.program import count_program
 from edd_agent.solvers.capped.relaxation import Relaxation
 from edd_agent.solvers.capped.skeleton_search import search_skeletons
-from edd_agent.solvers.capped.states import find_states
+from edd_agent.solvers.capped.states import States, find_states
 from edd_agent.solvers.editing.annealing import annealed, squeezed
 from edd_agent.solvers.fast_path import FastPath, fast_effort
+from edd_agent.solvers.fleet.thinning import core_of, relaxed_core_of
 from edd_agent.solvers.fleet.uncapped import Uncapped
 from edd_agent.solvers.graph.trees import arcs_of
 from edd_agent.solvers.search.chance import make_dice
@@ -26,7 +27,11 @@ _MOST_SIMPLEX_MOVES = 1800
 _GAP_WORTH_A_LARGE_PROGRAM = 0.05
 _MOST_SQUEEZED_NODES = 3000
 _MOST_SQUEEZES = 4
-_BRANCHING_WORK = 25_000_000
+_SIMPLEX_WORK, _FIRST_ORDER_WORK, _BRANCHING_WORK = 1_500_000_000, 200_000_000, 25_000_000
+# The simplex method seldom finishes a dense fleet's program that is larger than this.
+_MOST_DENSE_MOVES = 20_000
+_MOST_SKELETON_GROUPS = 150
+_GAP_WORTH_A_CORE, _MOST_CORE_GROUPS, _MOST_CORE_WORK = 0.08, 500, 800_000_000
 
 
 class CappedPath:
@@ -37,11 +42,9 @@ class CappedPath:
 
     def __init__(self, best: CappedIncumbent, seed: int, deadline: float = math.inf) -> None:
         self._best, self._seed, self._deadline = best, seed, deadline
-        self._dice, self._boost, fleet = make_dice(seed), 1.0, best.fleet
-        self._states = states = find_states(fleet, _MOST_MOVES)
-        self._usage = np.zeros(len(states.arc))
-        groups, nodes = len(fleet.cap), len(fleet.group)
-        self._crowded = states.timed and sizes(fleet).all() and nodes > 3 * groups and groups < 150
+        self._dice, self._boost, groups = make_dice(seed), 1.0, len(best.fleet.cap)
+        self._states = find_states(best.fleet, _MOST_MOVES)
+        self._usage = np.zeros(len(self._states.arc))
         self._search_work = min(2_000_000 * groups, 100_000_000 + 50_000 * groups, 800_000_000)
 
     def bound(self) -> Iterator[int]:
@@ -49,28 +52,26 @@ class CappedPath:
         if not best.placing:
             yield from self._without_caps()
         moves = len(self._states.arc)
-        close = best.lower_bound > (1 - _GAP_WORTH_A_LARGE_PROGRAM) * best.cost and self._boost == 1
-        if not 0 < moves <= (_MOST_SIMPLEX_MOVES if close else _MOST_MOVES) or best.optimal:
+        close = best.gap < _GAP_WORTH_A_LARGE_PROGRAM and self._boost == 1
+        if best.optimal or (close and moves > _MOST_SIMPLEX_MOVES):
             return
-        program = count_program(best.fleet, self._states, placing=best.placing, exact=False)
-        simplex = moves <= _MOST_SIMPLEX_MOVES or not is_plain(best.fleet)
-        branching = Branching(
-            best, program, Relaxation(program, best.cost, self._deadline, simplex=simplex)
-        )
-        root_work = 1_500_000_000 if simplex else 200_000_000
-        yield from branching.search(
-            int(self._boost * root_work), int(self._boost * _BRANCHING_WORK)
-        )
-        if branching.usage is not None:
-            self._usage = branching.usage[:moves]
+        if moves > _MOST_DENSE_MOVES and not best.placing and (core := relaxed_core_of(best.fleet)):
+            if branching := self._branching(core, find_states(core, _MOST_MOVES)):
+                yield from branching.relax()
+        elif branching := self._branching(best.fleet, self._states):
+            yield from branching.search(int(self._boost * _BRANCHING_WORK))
+            if branching.usage is not None:
+                self._usage = branching.usage[:moves]
 
     def improve(self) -> Iterator[int]:
         best, states, work = self._best, self._states, int(self._boost * self._search_work)
-        if self._crowded and not best.placing:
-            yield from self._offer(
-                search_skeletons(best.fleet, states, self._usage, work, self._dice)
-            )
+        fleet, groups = best.fleet, len(best.fleet.cap)
+        crowded = 3 * groups < len(fleet.group) and not best.placing
+        if crowded and groups < _MOST_SKELETON_GROUPS and states.timed and sizes(fleet).all():
+            yield from self._offer(search_skeletons(fleet, states, self._usage, work, self._dice))
             work //= 8
+        if crowded and groups < _MOST_CORE_GROUPS and best.gap > _GAP_WORTH_A_CORE:
+            yield from self._search_core()
         entered = states.group[states.head[(states.tail == ROOT) & (self._usage > 0.05)]]
         likely = best.fleet.first[entered[~best.fleet.holder[entered]]]
         if (
@@ -92,6 +93,25 @@ class CappedPath:
         if turn in (1, 5):
             yield from self.bound()
         yield from self.improve()
+
+    def _branching(self, fleet: Fleet, states: States) -> Branching | None:
+        best, moves = self._best, len(states.arc)
+        if not 0 < moves <= _MOST_MOVES:
+            return None
+        program = count_program(fleet, states, placing=best.placing, exact=False)
+        simplex = moves <= _MOST_SIMPLEX_MOVES or not is_plain(fleet)
+        work = int(self._boost * (_SIMPLEX_WORK if simplex else _FIRST_ORDER_WORK))
+        relaxation = Relaxation(program, best.cost, self._deadline, simplex=simplex)
+        return Branching(best, program, relaxation, work)
+
+    def _search_core(self) -> Iterator[int]:
+        """With more groups, there are more turns to make and each takes longer."""
+        core = core_of(self._best.fleet)
+        states = find_states(core, _MOST_MOVES)
+        work = int(self._boost * min(70_000 * len(core.cap) ** 2, _MOST_CORE_WORK))
+        if states.timed:
+            start = np.zeros(len(states.arc))
+            yield from self._offer(search_skeletons(core, states, start, work, self._dice))
 
     def _one_entry_may_matter(self) -> bool:
         """A small plan with one entry too many is far from optimal, and more work is cheap."""

@@ -34,6 +34,10 @@ class CappedIncumbent:
     def lower_bound(self) -> float:
         return self.cost if self.optimal else float(self.bounds[0])
 
+    @property
+    def gap(self) -> float:
+        return 1 - self.lower_bound / self.cost if self.cost else 0.0
+
     def cost_of(self, tree: Tree) -> float:
         left = int(left_over(self.fleet, tree).sum())
         return left if self.placing else math.inf if left else float(tree.price.sum())
