@@ -31,7 +31,8 @@ _SIMPLEX_WORK, _FIRST_ORDER_WORK, _BRANCHING_WORK = 1_500_000_000, 200_000_000, 
 # The simplex method seldom finishes a dense fleet's program that is larger than this.
 _MOST_DENSE_MOVES = 20_000
 _MOST_SKELETON_GROUPS = 150
-_GAP_WORTH_A_CORE, _MOST_CORE_GROUPS, _MOST_CORE_WORK = 0.08, 500, 800_000_000
+_MOST_CORE_GROUPS, _MOST_CORE_WORK = 500, 800_000_000
+_GAP_WORTH_MORE, _GAIN_WORTH_MORE, _MOST_ROUNDS = 0.08, 0.015, 4
 
 
 class CappedPath:
@@ -70,22 +71,14 @@ class CappedPath:
         if crowded and groups < _MOST_SKELETON_GROUPS and states.timed and sizes(fleet).all():
             yield from self._offer(search_skeletons(fleet, states, self._usage, work, self._dice))
             work //= 8
-        if crowded and groups < _MOST_CORE_GROUPS and best.gap > _GAP_WORTH_A_CORE:
+        if crowded and groups < _MOST_CORE_GROUPS and best.gap > _GAP_WORTH_MORE:
             yield from self._search_core()
-        entered = states.group[states.head[(states.tail == ROOT) & (self._usage > 0.05)]]
-        likely = best.fleet.first[entered[~best.fleet.holder[entered]]]
-        if (
-            is_plain(best.fleet)
-            and len(best.fleet.group) <= _MOST_SQUEEZED_NODES
-            and not best.placing
-        ):
-            for _ in range(_MOST_SQUEEZES):
-                plans = squeezed(best.editor, best.parents, likely, int(0.7 * work), self._dice)
-                yield from self._offer(plans)
-                if not self._one_entry_may_matter():
-                    break
-            work = int(0.3 * work)
-        yield from self._offer(annealed(best.editor, best.parents, likely, work, self._dice))
+        for _ in range(_MOST_ROUNDS):
+            before = best.cost
+            yield from self._edit(work)
+            paid = best.cost < (1 - _GAIN_WORTH_MORE) * before
+            if not paid or best.gap < _GAP_WORTH_MORE or self._one_entry_may_matter():
+                break
 
     def go_further(self, turn: int, most_work: int) -> Iterator[int]:
         """One of a refinement's ever longer rounds."""
@@ -112,6 +105,20 @@ class CappedPath:
         if states.timed:
             start = np.zeros(len(states.arc))
             yield from self._offer(search_skeletons(core, states, start, work, self._dice))
+
+    def _edit(self, work: int) -> Iterator[int]:
+        """Search node by node, most often at the entries that the relaxation uses."""
+        best, fleet, states = self._best, self._best.fleet, self._states
+        entered = states.group[states.head[(states.tail == ROOT) & (self._usage > 0.05)]]
+        likely = fleet.first[entered[~fleet.holder[entered]]]
+        if is_plain(fleet) and len(fleet.group) <= _MOST_SQUEEZED_NODES and not best.placing:
+            for _ in range(_MOST_SQUEEZES):
+                plans = squeezed(best.editor, best.parents, likely, int(0.7 * work), self._dice)
+                yield from self._offer(plans)
+                if not self._one_entry_may_matter():
+                    break
+            work = int(0.3 * work)
+        yield from self._offer(annealed(best.editor, best.parents, likely, work, self._dice))
 
     def _one_entry_may_matter(self) -> bool:
         """A small plan with one entry too many is far from optimal, and more work is cheap."""
