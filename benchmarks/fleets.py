@@ -15,7 +15,13 @@ from multiprocessing import get_context
 from statistics import mean, median
 
 from benchmarks import graphs
-from benchmarks.fleet_requests import cluster_request, limited, matrix_request, shops_request
+from benchmarks.fleet_requests import (
+    cluster_request,
+    limited,
+    matrix_request,
+    rack_request,
+    shops_request,
+)
 from edd_agent import Planner, PlanRequest
 
 Maker = Callable[[random.Random, int], PlanRequest]
@@ -43,11 +49,20 @@ KINDS: dict[str, Maker] = {
     "Three zones, capped": lambda rng, seed: _cluster(rng, seed, 3, capped=True),
     "Regions, capped": lambda rng, seed: _cluster(rng, seed, rng.choice([6, 9, 12]), capped=True),
     "Price matrix, capped": lambda rng, seed: limited(_matrix(rng, seed), 3, rng.choice([2, 3, 4])),
+    "Racks, capped": lambda rng, seed: limited(
+        rack_request(rng.choice([600, 1500, 4000]), seed), *rng.choice([(3, 8), (4, 4), (5, 4)])
+    ),
+    "Large price matrix, capped": lambda rng, seed: limited(
+        matrix_request(rng.choice([40, 100]), 40, seed), 3, rng.choice([3, 4])
+    ),
     "Shops, capped": lambda rng, seed: limited(
         shops_request(rng.choice([100, 400]), seed, depot_cap=rng.choice([8, 12])), 3, 4
     ),
     "Paper's graphs, capped": lambda rng, seed: limited(
         graphs.paper_request(rng.choice([40, 60, 80]), 2, 0.6, 3, seed), None, rng.choice([2, 3])
+    ),
+    "Large paper's graphs, capped": lambda rng, seed: limited(
+        graphs.paper_request(rng.choice([500, 2000]), 2, 0.6, 3, seed), None, rng.choice([2, 3])
     ),
     "City, capped": lambda rng, seed: limited(
         graphs.metro_request(rng.choice([60, 80, 120]), seed, hops=3), None, rng.choice([2, 3])

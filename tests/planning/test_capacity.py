@@ -224,6 +224,8 @@ REGIMES = {
     "matrix": (lambda: fleets.limited(fleets.matrix_request(8, 30, 21), 3, 3), 0.15),
     "shops": (lambda: fleets.limited(fleets.shops_request(80, 21, depot_cap=10), 3, 4), 0.05),
     "irregular": (lambda: fleets.limited(fleets.irregular_request(1500, 21, links=300), 3, 4), 0.1),
+    "racks": (lambda: fleets.limited(fleets.rack_request(800, 21), 4, 4), 0.3),
+    "many zones": (lambda: fleets.limited(fleets.matrix_request(80, 30, 21), 3, 4), 0.25),
 }
 
 

@@ -50,10 +50,14 @@ def random_problem(seed, nodes=7):
     return make_problem(*arcs, wanted=wanted, budget=budget)
 
 
-def problem_of(request):
+def fleet_of(request):
     task = read_task(request, RequestLimits())
     graph = TransferGraph(task.network, RequestLimits().max_links, timed=task.limit.timed)
-    return Uncapped(graph.fleet(task.limit)).problem
+    return graph.fleet(task.limit)
+
+
+def problem_of(request):
+    return Uncapped(fleet_of(request)).problem
 
 
 def from_edd_a(problem):

@@ -44,7 +44,7 @@ class Branching:
         self.usage: Floats | None = None
 
     def relax(self) -> Generator[int, None, Relaxed | None]:
-        """Offer the first relaxation's bound. For this alone, the program may be a looser fleet's."""
+        """Offer the first bound. For this alone, the program may be a looser fleet's."""
         root = yield from self._solve(_ROOT)
         # The plan in hand is a solution, so only numerical trouble could make the bound pass it.
         if root.bound > self._best.cost * (1 + 1e-6):

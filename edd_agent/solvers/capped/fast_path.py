@@ -56,7 +56,8 @@ class CappedPath:
         close = best.gap < _GAP_WORTH_A_LARGE_PROGRAM and self._boost == 1
         if best.optimal or (close and moves > _MOST_SIMPLEX_MOVES):
             return
-        if moves > _MOST_DENSE_MOVES and not best.placing and (core := relaxed_core_of(best.fleet)):
+        too_large = moves > _MOST_DENSE_MOVES and not is_plain(best.fleet) and not best.placing
+        if too_large and (core := relaxed_core_of(best.fleet)):
             if branching := self._branching(core, find_states(core, _MOST_MOVES)):
                 yield from branching.relax()
         elif branching := self._branching(best.fleet, self._states):
@@ -102,7 +103,7 @@ class CappedPath:
         core = core_of(self._best.fleet)
         states = find_states(core, _MOST_MOVES)
         work = int(self._boost * min(70_000 * len(core.cap) ** 2, _MOST_CORE_WORK))
-        if states.timed:
+        if states.timed and len(states.arc):
             start = np.zeros(len(states.arc))
             yield from self._offer(search_skeletons(core, states, start, work, self._dice))
 

@@ -20,7 +20,7 @@ def core_of(fleet: Fleet) -> Fleet:
     spare = ranks_within(head * len(level) + level, luck) >= _LINKS_AT_ONE_PRICE
     kept = ~spare & (ranks_within(head, spare.astype(np.int64), level, luck) < _LINKS_TO_SEARCH)
     kept |= fleet.holder[tail] | (tail == ROOT) | (tail == head)
-    arcs = (column[kept] for column in (tail, head, cost, graph.delay[first_leg]))
+    arcs = tail[kept], head[kept], cost[kept], graph.delay[first_leg[kept]]
     return _with_graph(
         fleet, make_problem(*arcs, wanted=graph.wanted[:classes], budget=graph.budget)
     )
