@@ -14,6 +14,7 @@ from edd_agent.solvers.capped.dealing import dealt, rounded
 from edd_agent.solvers.capped.incumbent import CappedIncumbent
 from edd_agent.solvers.capped.program import FILLING, Program
 from edd_agent.solvers.capped.relaxation import Relaxation, Relaxed
+from edd_agent.solvers.incumbent import rounded_up
 
 _WORK_PER_DEALT_NODE = 600
 _WORK_PER_DEAL = 500_000
@@ -76,7 +77,7 @@ class Branching:
         """Round up many counts of the first turn at once, or half as many if that fails.
 
         A dive takes a solve for each count, which a large program cannot afford. Batches grow
-        for as long as they cost nothing.
+        for as long as they cost nothing, in whole price steps.
         """
         best, turn, branch = self._best, self._program.turn, _ROOT
         boldness, dealt_out = 1, False
@@ -96,7 +97,7 @@ class Branching:
             while batch and self._work > 0 and found is None:
                 raised = tuple((each, values[each] // 1 + 1, self._most[each]) for each in batch)
                 found = yield from self._solve(branch + raised)
-                free = found.bound <= bound * (1 + 1e-9)
+                free = found.bound <= rounded_up(np.array([bound]), best.price_step)[0] * (1 + 1e-9)
                 boldness = min(2 * boldness, len(turn)) if free else 1
                 if found.values is None or (len(batch) > usual and not free):
                     found, batch = None, batch[: usual if len(batch) > usual else len(batch) // 2]
