@@ -40,10 +40,15 @@ def sizes(fleet: Fleet) -> Ints:
     return np.diff(fleet.first)
 
 
+def class_count(fleet: Fleet) -> int:
+    """The root counts as one, so this is also the number of the first hub."""
+    return int(fleet.group[-1]) + 1
+
+
 def has_caps(fleet: Fleet) -> bool:
     return bool(((fleet.cap > 0) & (fleet.cap < UNCAPPED)).any())
 
 
 def is_plain(fleet: Fleet) -> bool:
     """Tell whether every group is one node."""
-    return len(fleet.group) == len(fleet.cap) == fleet.group[-1] + 1
+    return len(fleet.group) == len(fleet.cap) == class_count(fleet)

@@ -94,13 +94,16 @@ class Branching:
             split = split[np.argsort(-part[split], kind="stable")]
             usual = max(round(part[split].sum() * _BATCH_SHARE), 1)
             batch, found = split[: boldness * usual].tolist(), None
+            same_cost = rounded_up(np.array([bound]), best.price_step)[0] * (1 + 1e-9)
             while batch and self._work > 0 and found is None:
                 raised = tuple((each, values[each] // 1 + 1, self._most[each]) for each in batch)
                 found = yield from self._solve(branch + raised)
-                free = found.bound <= rounded_up(np.array([bound]), best.price_step)[0] * (1 + 1e-9)
+                free = found.bound <= same_cost
                 boldness = min(2 * boldness, len(turn)) if free else 1
-                if found.values is None or (len(batch) > usual and not free):
-                    found, batch = None, batch[: usual if len(batch) > usual else len(batch) // 2]
+                if len(batch) > usual and (found.values is None or not free):
+                    found, batch = None, batch[:usual]
+                elif found.values is None:
+                    found, batch = None, batch[: len(batch) // 2]
             if found is None or found.values is None or found.bound > best.worth_finding:
                 break
             branch, values, bound = branch + raised, found.values, found.bound

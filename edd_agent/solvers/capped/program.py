@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edd_agent.model.fleet import Fleet, sizes
+from edd_agent.model.fleet import Fleet, class_count, sizes
 from edd_agent.model.problem import ROOT, Floats, Ints
 from edd_agent.solvers.capped.cuts import add_capacity_cuts, add_connection_cuts
 from edd_agent.solvers.capped.states import States
@@ -49,7 +49,7 @@ def count_program(fleet: Fleet, states: States, *, placing: bool, exact: bool) -
         len(tight), (rows, moves[tight], 1), (rows, fed[tail[tight]], -size[head[tight]]), most=0
     )
 
-    classes = int(fleet.group[-1]) + 1
+    classes = class_count(fleet)
     members = sizes(fleet)[:classes].astype(np.float64)
     need = members * graph.wanted[:classes]
     real = np.flatnonzero(states.group < classes)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edd_agent.model.fleet import Fleet
+from edd_agent.model.fleet import Fleet, class_count
 from edd_agent.model.problem import ROOT, Flags, Ints, Problem, make_problem
 from edd_agent.solvers.graph.reach import delays_to_go, earliest_arrivals
 
@@ -95,7 +95,7 @@ def _sums(delays: Ints, budget: int) -> Ints | None:
 
 def _sweep(fleet: Fleet, arcs: Ints, to_go: Ints, sums: Ints, most_moves: int) -> States | None:
     """Take the layers from the most time left to the least: in each, hubs and then classes."""
-    graph, hubs_from = fleet.graph, fleet.group[-1] + 1
+    graph, hubs_from = fleet.graph, class_count(fleet)
     arriving: dict[int, list[tuple[Ints, Ints]]] = defaultdict(list)
 
     def leave(groups: Ints, first_state: int, time_left: int) -> None:

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from edd_agent.model.fleet import Fleet, Tree
+from edd_agent.model.fleet import Fleet, Tree, class_count
 from edd_agent.model.problem import NEVER, ROOT, Floats, Ints, group_starts, make_problem, runs
 from edd_agent.solvers.fleet.ancestry import path_sums, renamed, subtree_sums
 
 
 def contracted(fleet: Fleet, coarse: Fleet, coarse_node: Ints) -> Fleet:
     """Give the coarse classes the best terms that any of their members has: a relaxation."""
-    graph, classes, count = fleet.graph, fleet.group[-1] + 1, coarse.group[-1] + 1
+    graph, classes, count = fleet.graph, class_count(fleet), class_count(coarse)
     hubs = np.arange(len(fleet.cap) - classes)
     part = np.append(coarse.group[coarse_node[fleet.first[:classes]]], count + hubs)
     tail, head, cost, delay = _best_of_each_pair(

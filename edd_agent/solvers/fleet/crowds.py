@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from edd_agent.model.fleet import Fleet
+from edd_agent.model.fleet import Fleet, class_count
 from edd_agent.model.problem import NONE, ROOT, Floats, Ints
 from edd_agent.solvers.graph.merge import components
 
@@ -53,7 +53,7 @@ def nested_crowds(fleet: Fleet) -> list[Ints]:
 
 def _link_prices(fleet: Fleet) -> Floats:
     """An arc into a hub counts at the hub's price, and one from the root is no link."""
-    graph, hubs_from = fleet.graph, fleet.group[-1] + 1
+    graph, hubs_from = fleet.graph, class_count(fleet)
     hub_price, leaving = np.zeros(len(fleet.cap)), graph.tail >= hubs_from
     hub_price[graph.tail[leaving]] = graph.cost[leaving]
     return np.where(graph.tail == ROOT, np.inf, graph.cost + hub_price[graph.head])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from edd_agent.model.fleet import Fleet, sizes
+from edd_agent.model.fleet import Fleet, class_count, sizes
 from edd_agent.model.problem import NEVER, ROOT, Flags, Floats, Ints, Problem, make_problem, runs
 from edd_agent.solvers.fleet.ancestry import ranks_within
 
@@ -13,7 +13,7 @@ _LINKS_TO_BOUND = 8
 
 def core_of(fleet: Fleet) -> Fleet:
     """Return a fleet with no hubs whose plans are this one's."""
-    graph, classes = fleet.graph, _classes(fleet)
+    graph, classes = fleet.graph, class_count(fleet)
     first_leg, last_leg = _some_pairs(fleet)
     tail, head, cost = graph.tail[first_leg], graph.head[last_leg], graph.cost[last_leg]
     level, luck = _levels(cost), _luck(tail, head)
@@ -31,7 +31,7 @@ def relaxed_core_of(fleet: Fleet) -> Fleet | None:
 
     One hub stands for the dearer links, at each sender's least delay and receiver's least price.
     """
-    graph, hub = fleet.graph, _classes(fleet)
+    graph, hub = fleet.graph, class_count(fleet)
     if len(graph.tail) <= 3 * _LINKS_TO_BOUND * hub:
         return None
     rank = ranks_within(graph.head, _levels(graph.cost), _luck(graph.tail, graph.head))
@@ -51,12 +51,8 @@ def relaxed_core_of(fleet: Fleet) -> Fleet | None:
     return _with_graph(fleet, problem)
 
 
-def _classes(fleet: Fleet) -> int:
-    return int(fleet.group[-1]) + 1
-
-
 def _direct(fleet: Fleet) -> Flags:
-    return np.maximum(fleet.graph.tail, fleet.graph.head) < _classes(fleet)
+    return np.maximum(fleet.graph.tail, fleet.graph.head) < class_count(fleet)
 
 
 def _some_pairs(fleet: Fleet) -> tuple[Ints, Ints]:
@@ -65,7 +61,7 @@ def _some_pairs(fleet: Fleet) -> tuple[Ints, Ints]:
     A sample has the hub's first holders, and senders that take turns from receiver to receiver.
     """
     graph, direct = fleet.graph, np.flatnonzero(_direct(fleet))
-    leaving = np.flatnonzero(graph.tail >= _classes(fleet))
+    leaving = np.flatnonzero(graph.tail >= class_count(fleet))
     first, width = graph.in_start[graph.tail[leaving]], np.diff(graph.in_start)[graph.tail[leaving]]
     holders_first = np.lexsort((~fleet.holder[graph.tail], graph.head))
     way, turn = runs(np.zeros_like(width), np.minimum(width, _LINKS_AT_ONE_PRICE))
@@ -90,7 +86,7 @@ def _luck(tail: Ints, head: Ints) -> Ints:
 
 def _with_graph(fleet: Fleet, graph: Problem) -> Fleet:
     """The graph has the fleet's classes, and any hubs of its own."""
-    classes = _classes(fleet)
+    classes = class_count(fleet)
     hubs = (0, len(graph.wanted) - classes)
     return fleet._replace(
         graph=graph,
