@@ -11,7 +11,6 @@ from edd_agent.export.errors import ExportError
 from edd_agent.formats.errors import InputError, located
 from edd_agent.formats.kubernetes.layers import ImageReader, ResolvedImage, UnreadableImageError
 from edd_agent.formats.text.decoding import read_text
-from edd_agent.transfer.access import Access, Login, read_docker_logins
 from edd_agent.transfer.errors import (
     PlatformError,
     RefusedError,
@@ -19,8 +18,9 @@ from edd_agent.transfer.errors import (
     TransferError,
     UnreachableError,
 )
-from edd_agent.transfer.names import parse_image, usual_url
-from edd_agent.transfer.origin import Origin
+from edd_agent.transfer.network.access import Access, Login, read_docker_logins
+from edd_agent.transfer.network.origin import Origin
+from edd_agent.transfer.oci.names import parse_image, usual_url
 
 
 @contextmanager

@@ -11,7 +11,7 @@ from typing import Self
 import msgspec
 
 from edd_agent.cluster.api_server import Json
-from edd_agent.transfer.access import Access, Login
+from edd_agent.transfer.network.access import Access, Login
 
 _KEY = "registries.json"
 

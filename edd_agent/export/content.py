@@ -10,7 +10,7 @@ from edd_agent.export.errors import ExportError
 from edd_agent.export.names import as_host
 from edd_agent.model.errors import quoted
 from edd_agent.transfer.errors import ImageError
-from edd_agent.transfer.names import ImageName, parse_image, registry_name, usual_url
+from edd_agent.transfer.oci.names import ImageName, parse_image, registry_name, usual_url
 
 _ALGORITHMS = {64: "sha256", 128: "sha512"}  # By their number of digits.
 _SECRET_PARAMETER = re.compile("(?i)^(sig|key|auth)$|signature|token|secret|password|api.?key")

@@ -6,8 +6,7 @@ from contextlib import closing, suppress
 from itertools import count
 from typing import Dict, List, NamedTuple, Optional, Tuple
 
-from .access import Access
-from .content import Content
+from .contents.content import Content
 from .errors import (
     CancelledError,
     NodeError,
@@ -20,12 +19,13 @@ from .errors import (
 )
 from .fetching import OriginSupplier, PeerSupplier, Supplier, Turn
 from .ledger import Ledger
+from .network.access import Access
+from .network.origin import Origin
+from .network.peer import Peer
+from .network.trust import Trust
+from .network.web import Session, backoff
 from .orders import ORIGIN, Orders, Report, Source, State
-from .origin import Origin
-from .peer import Peer
 from .settings import Settings
-from .trust import Trust
-from .web import Session, backoff
 
 # Asking again sooner could lock an account, or waste another layer.
 _REST_AFTER_REFUSAL, _REST_AFTER_WASTE = 60, 600

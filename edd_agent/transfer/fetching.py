@@ -4,7 +4,7 @@ import time
 from typing import Callable, List, Optional
 from urllib.parse import unquote
 
-from .content import Content
+from .contents.content import Content
 from .errors import (
     NotFoundError,
     SourceError,
@@ -14,11 +14,11 @@ from .errors import (
     WrongBytesError,
 )
 from .ledger import Ledger
-from .manifests import LARGEST_DOCUMENT, Part
-from .origin import Origin
-from .peer import COMING, WAITS_FOR, Peer
-from .spool import Draft
-from .web import CHUNK, Response, Session, backoff
+from .network.origin import Origin
+from .network.peer import COMING, WAITS_FOR, Peer
+from .network.web import CHUNK, Response, Session, backoff
+from .oci.manifests import LARGEST_DOCUMENT, Part
+from .storage.spool import Draft
 
 
 class Supplier:

@@ -4,20 +4,20 @@ import threading
 from pathlib import Path
 from typing import Dict, Optional
 
-from .access import Access
-from .content import Content
+from .contents.content import Content
+from .contents.file import FileContent
+from .contents.images import Images
 from .delivery import Delivery, Site
 from .errors import NodeError
-from .file import FileContent
-from .images import Images
 from .ledger import Ledger
+from .network.access import Access
+from .network.trust import Trust
+from .oci.platforms import own_platform
 from .orders import PORT, Orders, Report
-from .platforms import own_platform
 from .server import Server
 from .settings import Settings
-from .spool import Spool
-from .store import Store
-from .trust import Trust
+from .storage.spool import Spool
+from .storage.store import Store
 
 
 class Node:

@@ -1,4 +1,7 @@
-"""Serve ordered content over TLS, to the nodes that the orders name. `peer` has the protocol."""
+"""Serve ordered content over TLS, to the nodes that the orders name.
+
+`network.peer` has the protocol.
+"""
 
 import ipaddress
 import re
@@ -12,11 +15,11 @@ from http.server import BaseHTTPRequestHandler
 from typing import Any, Callable, Dict, List, NamedTuple, Optional, Set
 from urllib.parse import quote, unquote
 
-from . import peer
 from .delivery import Delivery, Site
 from .errors import TransferError
+from .network import peer
+from .network.web import CHUNK, Headers
 from .orders import State
-from .web import CHUNK, Headers
 
 _MOST_STRANGERS = 128  # Connections at once that have not yet shown who they are.
 _LONGEST_WAIT = 30

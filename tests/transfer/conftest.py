@@ -3,12 +3,12 @@ import pytest
 from tests.transfer.fakes import FakeRegistry
 from tests.transfer.fleet import Fleet
 
-pytest.register_assert_rewrite("tests.transfer.store_suite")
+pytest.register_assert_rewrite("tests.transfer.storage.store_suite")
 
 
 @pytest.fixture(autouse=True)
 def short_pauses(monkeypatch):
-    monkeypatch.setattr("edd_agent.transfer.web._FIRST_PAUSE", 0.01)
+    monkeypatch.setattr("edd_agent.transfer.network.web._FIRST_PAUSE", 0.01)
 
 
 @pytest.fixture

@@ -1,6 +1,6 @@
 """Stand-ins for a registry, containerd and a fleet, which need no root.
 
-`store_suite.py` holds `MemoryStore` to what containerd does.
+`storage/store_suite.py` holds `MemoryStore` to what containerd does.
 """
 
 import copy
@@ -20,12 +20,12 @@ from socketserver import ThreadingTCPServer
 
 from edd_agent.export.ansible.plugins.plugin_utils.credentials import new_credentials
 from edd_agent.transfer.errors import NodeError
-from edd_agent.transfer.manifests import digest_of, read_layout
+from edd_agent.transfer.network.trust import SharedSecret
+from edd_agent.transfer.network.web import basic_login
+from edd_agent.transfer.oci.manifests import digest_of, read_layout
+from edd_agent.transfer.oci.platforms import own_platform
 from edd_agent.transfer.orders import Blob, Image
-from edd_agent.transfer.platforms import own_platform
-from edd_agent.transfer.store import Record, Store
-from edd_agent.transfer.trust import SharedSecret
-from edd_agent.transfer.web import basic_login
+from edd_agent.transfer.storage.store import Record, Store
 
 OCI = "application/vnd.oci.image"
 credentials = cache(new_credentials)

@@ -13,9 +13,10 @@ import pytest
 
 from edd_agent import transfer
 from edd_agent.transfer import server
-from edd_agent.transfer.access import Access, Login
+from edd_agent.transfer.contents.images import record_names
 from edd_agent.transfer.errors import NodeError
-from edd_agent.transfer.images import record_names
+from edd_agent.transfer.network.access import Access, Login
+from edd_agent.transfer.network.web import Session
 from edd_agent.transfer.orders import (
     ORIGIN,
     Failure,
@@ -27,7 +28,6 @@ from edd_agent.transfer.orders import (
     State,
 )
 from edd_agent.transfer.plain import from_plain, to_plain
-from edd_agent.transfer.web import Session
 from tests.transfer.fakes import FakeRegistry, eventually, trust_for
 from tests.transfer.fleet import KEY, bytes_from, layers, size_of
 

@@ -4,7 +4,7 @@ from deploy.tests.rollout.contents import File, Image
 from deploy.tests.rollout.fleet import Fleet
 from deploy.tests.testbed.namespaces import CANNOT_RUN, why_hosts_cannot_run
 
-pytest.register_assert_rewrite("tests.transfer.store_suite")
+pytest.register_assert_rewrite("tests.transfer.storage.store_suite")
 
 
 def pytest_addoption(parser):

@@ -6,7 +6,7 @@ import json
 import os
 
 from deploy.tests.testbed.registry import LOGIN
-from edd_agent.transfer.manifests import digest_of
+from edd_agent.transfer.oci.manifests import digest_of
 from tests.transfer.fakes import OCI, archive
 
 serial_numbers = itertools.count()

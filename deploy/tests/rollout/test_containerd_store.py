@@ -7,8 +7,8 @@ import pytest
 from deploy.tests.rollout.daemons import Node, write_containerd_settings
 from deploy.tests.testbed.namespaces import Sandbox, wait_for
 from deploy.tests.tools import attempt
-from edd_agent.transfer.containerd import Containerd
-from tests.transfer.store_suite import StoreSuite
+from edd_agent.transfer.storage.containerd import Containerd
+from tests.transfer.storage.store_suite import StoreSuite
 
 
 class RealStore(Containerd):

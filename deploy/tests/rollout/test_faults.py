@@ -16,8 +16,8 @@ from deploy.tests.rollout.contents import File, Image
 from deploy.tests.rollout.fleet import ODD, ORIGIN, PARENTS, PORT, STANDBYS, Rollout, bill, kill
 from deploy.tests.testbed.namespaces import wait_for
 from deploy.tests.testbed.registry import LOGIN, PASSWORD
-from edd_agent.transfer.containerd import Containerd
-from edd_agent.transfer.pins import PINNED
+from edd_agent.transfer.storage.containerd import Containerd
+from edd_agent.transfer.storage.pins import PINNED
 
 SIZE = 3 * 10**6
 STALL_SECONDS = 6

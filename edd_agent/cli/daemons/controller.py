@@ -17,7 +17,7 @@ from edd_agent.cli.daemons.settings import (
 )
 from edd_agent.cluster.registries import Registries
 from edd_agent.service.monitoring.logs import start_logging
-from edd_agent.transfer.names import registry_name
+from edd_agent.transfer.oci.names import registry_name
 
 
 def _certificates(text: str) -> str:

@@ -41,7 +41,7 @@ from edd_agent.cluster.lifecycle import first_to_end
 from edd_agent.cluster.registries import Registries
 from edd_agent.formats.errors import InputError
 from edd_agent.formats.kubernetes.nodes import ClusterNode, read_api_node
-from edd_agent.transfer.access import Login
+from edd_agent.transfer.network.access import Login
 
 # Timeouts, retries, Secrets and the price sheet have no watch, so a pass runs at least this often.
 _IDLE_SECONDS = 5.0

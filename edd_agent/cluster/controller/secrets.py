@@ -8,9 +8,9 @@ from edd_agent.cluster.api_server import SECRET, ApiServer, Json
 from edd_agent.cluster.controller.decisions.rollouts import ImageRollout, RolloutError
 from edd_agent.cluster.registries import Registries, secret_data, secret_value
 from edd_agent.model.errors import quoted
-from edd_agent.transfer.access import Login, read_docker_logins
 from edd_agent.transfer.errors import TransferError
-from edd_agent.transfer.names import parse_image
+from edd_agent.transfer.network.access import Login, read_docker_logins
+from edd_agent.transfer.oci.names import parse_image
 
 _AUTHORITY_KEY = "ca.key"
 _LOGIN_KEYS = (".dockerconfigjson", ".dockercfg")

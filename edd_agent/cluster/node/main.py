@@ -8,8 +8,8 @@ from edd_agent.cluster.api_server import ApiServer
 from edd_agent.cluster.lifecycle import first_to_end, until_signalled
 from edd_agent.cluster.node.pod import NodePod, Settings
 from edd_agent.model.errors import EddError
-from edd_agent.transfer.containerd import Containerd, find_socket
 from edd_agent.transfer.errors import NodeError
+from edd_agent.transfer.storage.containerd import Containerd, find_socket
 
 _SOCKET_CHECK_SECONDS = 5.0
 _MOST_SOCKET_FAILURES = 3

@@ -32,12 +32,12 @@ from edd_agent.cluster.node import reports
 from edd_agent.cluster.node.trust import CertificateTrust
 from edd_agent.cluster.registries import Registries, secret_name
 from edd_agent.model.errors import EddError
-from edd_agent.transfer import pins
 from edd_agent.transfer.errors import NodeError
 from edd_agent.transfer.node import Node
 from edd_agent.transfer.orders import ORIGIN, State
 from edd_agent.transfer.settings import Settings as TransferSettings
-from edd_agent.transfer.store import Store
+from edd_agent.transfer.storage import pins
+from edd_agent.transfer.storage.store import Store
 
 _BUSY_SECONDS = 0.25
 _IDLE_SECONDS = 2.0

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from edd_agent.cluster import certificates
-from edd_agent.transfer.trust import Trust
+from edd_agent.transfer.network.trust import Trust
 
 
 class CertificateTrust(Trust):

@@ -8,7 +8,7 @@ from edd_agent.formats.kubernetes.images import shown
 from edd_agent.formats.text.decoding import read_text
 from edd_agent.formats.text.tree import trimmed
 from edd_agent.transfer.errors import ImageError
-from edd_agent.transfer.names import parse_image
+from edd_agent.transfer.oci.names import parse_image
 
 _COMMENT = re.compile(r"(^|\s)#.*")
 _QUOTED = re.compile(r"""(["'])(.*)\1""")

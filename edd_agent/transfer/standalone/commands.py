@@ -4,9 +4,9 @@ import time
 from typing import Callable
 
 from ..errors import NodeError, TransferError, UnreachableError
-from ..names import parse_image
+from ..network.origin import Origin
+from ..oci.names import parse_image
 from ..orders import Orders, Report, State
-from ..origin import Origin
 from ..plain import from_plain
 from . import daemon
 from .folder import Folder

@@ -9,17 +9,17 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Callable, Collection, Optional
 
-from .. import pins
-from ..containerd import find_socket
+from ..contents.images import record_names
 from ..errors import NodeError, TransferError
-from ..images import record_names
-from ..names import parse_image
+from ..network.trust import SharedSecret
 from ..node import Node
+from ..oci.names import parse_image
 from ..orders import Orders, Report, State
 from ..plain import from_plain, to_plain
-from ..spool import Spool
-from ..store import Store
-from ..trust import SharedSecret
+from ..storage import pins
+from ..storage.containerd import find_socket
+from ..storage.spool import Spool
+from ..storage.store import Store
 from .folder import Folder, receive, send
 from .messages import Message, access_in, settings_in, store_in
 

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Iterator, List, Optional
 
 from ..errors import NodeError
-from ..spool import STALE_SECONDS
+from ..storage.spool import STALE_SECONDS
 from .messages import Message
 
 _SECONDS_TO_ANSWER = 5  # For a process that is told to stop. One that is frozen never does.

@@ -2,9 +2,9 @@
 
 from typing import Any, Dict
 
-from ..access import Access, Login
-from ..containerd import Containerd
+from ..network.access import Access, Login
 from ..settings import Settings
+from ..storage.containerd import Containerd
 
 Message = Dict[str, Any]
 ENDED = "Ended"  # The reason in an answer when the process has gone without a final report.

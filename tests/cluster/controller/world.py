@@ -14,7 +14,7 @@ from edd_agent.cluster.controller.decisions.rollouts import ImageRollout
 from edd_agent.cluster.controller.decisions.status import news
 from edd_agent.cluster.deliveries import DeliverySpec, DeliveryStatus, NodeDelivery
 from edd_agent.formats.kubernetes.nodes import read_api_node
-from edd_agent.transfer.access import Access
+from edd_agent.transfer.network.access import Access
 from edd_agent.transfer.orders import Failure, Received, Report, State
 from tests.cluster.kubernetes_nodes import made_up_node
 

@@ -13,8 +13,9 @@ from edd_agent.export.ansible.plugins.plugin_utils.steps import take_step
 NODES = """
 import json, os, sys
 from ansible_collections.edd_agent.rollout.plugins.module_utils.transfer.standalone import commands
-from ansible_collections.edd_agent.rollout.plugins.module_utils.transfer import standalone, web
-standalone.daemon._POLL_SECONDS = web._FIRST_PAUSE = 0.02
+from ansible_collections.edd_agent.rollout.plugins.module_utils.transfer.standalone import daemon
+from ansible_collections.edd_agent.rollout.plugins.module_utils.transfer.network import web
+daemon._POLL_SECONDS = web._FIRST_PAUSE = 0.02
 for line in sys.stdin:
     if not os.fork():
         print(json.dumps(commands.carry_out(json.loads(line))), flush=True)

@@ -11,7 +11,7 @@ import pytest
 
 from edd_agent.cli import main
 from edd_agent.export.ansible.plugins.plugin_utils import dispatch, steps, tags
-from edd_agent.transfer.manifests import digest_of
+from edd_agent.transfer.oci.manifests import digest_of
 from tests.export.ansible.playbook import Playbook
 from tests.export.exports import IMAGE, export, fleet
 from tests.transfer.fakes import FakeRegistry, WebServer, eventually

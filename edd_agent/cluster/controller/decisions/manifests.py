@@ -9,7 +9,6 @@ from typing import Any, TypeVar
 
 from edd_agent.cluster.controller.decisions.rollouts import PendingError, RolloutError
 from edd_agent.model.errors import quoted
-from edd_agent.transfer.access import Access
 from edd_agent.transfer.errors import (
     ImageError,
     NotFoundError,
@@ -17,9 +16,10 @@ from edd_agent.transfer.errors import (
     RefusedError,
     TransferError,
 )
-from edd_agent.transfer.names import parse_image
+from edd_agent.transfer.network.access import Access
+from edd_agent.transfer.network.origin import Origin
+from edd_agent.transfer.oci.names import parse_image
 from edd_agent.transfer.orders import Blob, Image
-from edd_agent.transfer.origin import Origin
 
 Answer = TypeVar("Answer")
 

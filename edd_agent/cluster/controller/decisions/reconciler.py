@@ -30,7 +30,7 @@ from edd_agent.formats.errors import collected_notes
 from edd_agent.formats.kubernetes.nodes import ClusterNode
 from edd_agent.model.obstacles import Obstacle
 from edd_agent.report.text import counted, percent
-from edd_agent.transfer.access import Access
+from edd_agent.transfer.network.access import Access
 
 INTERNAL_ERROR = "InternalError"
 _MOST_NOTES = 10

@@ -6,7 +6,7 @@ from edd_agent.cluster.controller.decisions.members import Member
 from edd_agent.cluster.controller.decisions.rollouts import ImageRollout, ResolvedName
 from edd_agent.cluster.deliveries import NodeDelivery
 from edd_agent.model.obstacles import Obstacle
-from edd_agent.transfer.names import parse_image
+from edd_agent.transfer.oci.names import parse_image
 
 _REASON = "TagConflict"
 

@@ -5,8 +5,8 @@ import secrets
 from pathlib import Path
 from typing import Any, Callable, Dict, Iterable, List, Optional
 
-from edd_agent.transfer.access import FILE_ORIGIN
-from edd_agent.transfer.names import parse_image
+from edd_agent.transfer.network.access import FILE_ORIGIN
+from edd_agent.transfer.oci.names import parse_image
 from edd_agent.transfer.orders import Report
 from edd_agent.transfer.plain import from_plain
 

@@ -4,7 +4,7 @@ import shlex
 from collections import abc
 from typing import Any, Callable, Dict, Mapping, Tuple
 
-from edd_agent.transfer.names import registry_name
+from edd_agent.transfer.oci.names import registry_name
 
 
 class SettingError(Exception):

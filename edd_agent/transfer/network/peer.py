@@ -8,8 +8,8 @@ import ssl
 from http import HTTPStatus
 from urllib.parse import quote, unquote
 
-from .errors import NotFoundError, SourceError, StuckError, UnreachableError
-from .orders import Source
+from ..errors import NotFoundError, SourceError, StuckError, UnreachableError
+from ..orders import Source
 from .trust import Trust
 from .web import Headers, Response, Session, starting_at
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import IO, Collection, ContextManager, Dict, Mapping, NamedTuple, Sequence, Set
 
-from .manifests import Layout
+from ..oci.manifests import Layout
 
 
 class Record(NamedTuple):

@@ -12,11 +12,11 @@ from itertools import count
 from typing import Callable, Dict, Optional, Tuple, TypeVar
 from urllib.parse import urlencode, urljoin, urlsplit
 
+from ..errors import NotFoundError, RefusedError, SourceError, UnreachableError, WrongBytesError
+from ..oci.manifests import LARGEST_DOCUMENT, MANIFEST_TYPES, Part, digest_of, read_layout
+from ..oci.names import DIGEST, ImageName, usual_url
+from ..orders import Blob
 from .access import FILE_ORIGIN, Access, Login
-from .errors import NotFoundError, RefusedError, SourceError, UnreachableError, WrongBytesError
-from .manifests import LARGEST_DOCUMENT, MANIFEST_TYPES, Part, digest_of, read_layout
-from .names import DIGEST, ImageName, usual_url
-from .orders import Blob
 from .web import (
     Headers,
     NoTlsError,

@@ -14,8 +14,8 @@ from pathlib import Path
 from threading import Timer
 from typing import IO, Collection, Dict, Iterator, List, Mapping, Optional, Sequence, Set
 
-from .errors import NodeError
-from .manifests import Layout, digest_of
+from ..errors import NodeError
+from ..oci.manifests import Layout, digest_of
 from .store import Record, Store
 
 # k3s and RKE2 first: beside them, another containerd is usually Docker's.

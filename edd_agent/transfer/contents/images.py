@@ -4,16 +4,16 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from typing import IO, ContextManager, Dict, Iterator, List, Mapping, Optional, Set, Tuple
 
+from ..errors import ImageError, NodeError
+from ..network.origin import Origin
+from ..network.web import Response
+from ..oci.manifests import LARGEST_DOCUMENT, Layout, Part, digest_of, read_layout
+from ..oci.names import DIGEST, ImageName, parse_image
+from ..orders import Image, Orders
+from ..storage.pins import needs_pin, pin
+from ..storage.spool import Draft, Spool
+from ..storage.store import Record, Store
 from .content import Content, Offer, Stock
-from .errors import ImageError, NodeError
-from .manifests import LARGEST_DOCUMENT, Layout, Part, digest_of, read_layout
-from .names import DIGEST, ImageName, parse_image
-from .orders import Image, Orders
-from .origin import Origin
-from .pins import needs_pin, pin
-from .spool import Draft, Spool
-from .store import Record, Store
-from .web import Response
 
 
 def record_names(image: Image) -> List[str]:

@@ -1,9 +1,9 @@
 import pytest
 
-from edd_agent.transfer import containerd
 from edd_agent.transfer.errors import NodeError
+from edd_agent.transfer.storage import containerd
 from tests.transfer.fakes import MemoryStore
-from tests.transfer.store_suite import StoreSuite
+from tests.transfer.storage.store_suite import StoreSuite
 
 
 class TestMemoryStore(StoreSuite):

@@ -7,12 +7,12 @@ import threading
 
 import pytest
 
-from edd_agent.transfer import pins
+from edd_agent.transfer.contents.images import record_names
 from edd_agent.transfer.errors import NodeError
-from edd_agent.transfer.images import record_names
-from edd_agent.transfer.manifests import digest_of, read_layout
+from edd_agent.transfer.oci.manifests import digest_of, read_layout
+from edd_agent.transfer.oci.platforms import own_platform
 from edd_agent.transfer.orders import State
-from edd_agent.transfer.platforms import own_platform
+from edd_agent.transfer.storage import pins
 from tests.transfer.fakes import FakeRegistry
 from tests.transfer.fleet import Fleet, bytes_from, layers, size_of
 

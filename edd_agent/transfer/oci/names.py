@@ -4,7 +4,7 @@ import ipaddress
 import re
 from typing import NamedTuple
 
-from .errors import ImageError
+from ..errors import ImageError
 
 DIGEST = re.compile("sha256:[0-9a-f]{64}")
 _HUB, _HUB_API = "docker.io", "registry-1.docker.io"

@@ -4,7 +4,7 @@ import hashlib
 import json
 from typing import Any, Callable, Dict, List, NamedTuple, Optional, Tuple
 
-from .errors import ImageError, PlatformError
+from ..errors import ImageError, PlatformError
 from .names import DIGEST
 from .platforms import platform_of, runnable, spelt_out
 

@@ -4,8 +4,8 @@ import base64
 import json
 from typing import Dict, Mapping, NamedTuple, Tuple
 
-from .errors import RefusedError
-from .names import registry_name
+from ..errors import RefusedError
+from ..oci.names import registry_name
 
 FILE_ORIGIN = ""  # Stands for a file's web server where a registry's name is expected.
 

@@ -8,8 +8,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Dict, Iterable, Optional, Set, Tuple
 
-from .errors import NodeError
-from .ledger import Ledger
+from ..errors import NodeError
+from ..ledger import Ledger
 
 STALE_SECONDS = 7 * 86400
 

@@ -2,10 +2,10 @@
 
 from typing import IO, ContextManager, Iterator, NamedTuple, Optional, Tuple
 
-from .manifests import Part
-from .origin import Origin
-from .spool import Draft
-from .web import Response
+from ..network.origin import Origin
+from ..network.web import Response
+from ..oci.manifests import Part
+from ..storage.spool import Draft
 
 
 class Stock(NamedTuple):

@@ -7,7 +7,7 @@ import re
 import threading
 from typing import Collection, Dict, List, Mapping, Optional, Set
 
-from .errors import NodeError
+from ..errors import NodeError
 from .store import Record, Store
 
 PINNED = "io.cri-containerd.pinned"

@@ -8,13 +8,13 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Iterator, Optional, Tuple
 
+from ..errors import NodeError
+from ..network.origin import Origin
+from ..network.web import Response
+from ..oci.manifests import Part
+from ..orders import File
+from ..storage.spool import Draft, Spool
 from .content import Content, Offer, Stock
-from .errors import NodeError
-from .manifests import Part
-from .orders import File
-from .origin import Origin
-from .spool import Draft, Spool
-from .web import Response
 
 _Stamp = Tuple[int, int, int]
 

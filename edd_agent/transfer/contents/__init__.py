@@ -1,0 +1,1 @@
+"""The kinds of content that a delivery can bring, behind one interface."""

@@ -1,0 +1,1 @@
+"""Call origins and other nodes, and prove who is calling."""

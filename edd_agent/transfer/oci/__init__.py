@@ -1,0 +1,1 @@
+"""Images as registries and containerd describe them: names, manifests and platforms."""
