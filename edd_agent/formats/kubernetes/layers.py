@@ -1,5 +1,6 @@
 """Count the bytes of a release that a node lacks, from the layers of the images that it lists."""
 
+from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
@@ -21,6 +22,18 @@ class ResolvedImage(NamedTuple):
     name: str
     digest: str
     blobs: Blobs
+
+
+class EarlierVersions(NamedTuple):
+    """The names of other images from a release's repositories, whose layers an update may reuse.
+
+    Attributes:
+        listed: All that are on the nodes that lack some of the release.
+        chosen: The commonest of those, whose manifests are to be read.
+    """
+
+    listed: list[str]
+    chosen: list[str]
 
 
 class UnreadableImageError(EddError):
@@ -46,7 +59,7 @@ def missing_bytes(
 ) -> int:
     """Count each blob once, unless an image on the node has it. 0 means that it holds them all.
 
-    `earlier` has the blobs of other images, under the names that `versions_listed` gives.
+    `earlier` has the blobs of other images, under the names that `choose_earlier_versions` gives.
     """
     present: set[str] = set()
     wanted: dict[str, int] = {}
@@ -63,7 +76,24 @@ def missing_bytes(
     return max(1, sum(size for digest, size in wanted.items() if digest not in present))
 
 
-def versions_listed(listed: Iterable[Listed], repositories: Collection[str]) -> Iterator[str]:
+def choose_earlier_versions(
+    images_by_node: Iterable[Sequence[Listed]], release: Sequence[ResolvedImage], most: int
+) -> EarlierVersions:
+    """Choose at most `most`, since some registries ration requests for manifests."""
+    repositories = {repository_of(image.name) for image in release}
+    digests = {image.digest for image in release}
+    names = {full_name(image.name) for image in release}
+    counts = Counter(
+        name
+        for listed in images_by_node
+        if not all(holds(listed, image) for image in release)
+        for name in _versions_listed(listed, repositories)
+        if digest_of(name) not in digests and name not in names
+    )
+    return EarlierVersions(list(counts), [name for name, _ in counts.most_common(most)])
+
+
+def _versions_listed(listed: Iterable[Listed], repositories: Collection[str]) -> Iterator[str]:
     """Name each of a node's images from these repositories: by digest, since tags move."""
     for entry in listed:
         if names := [name for name in entry.names if repository_of(name) in repositories]:

@@ -1,24 +1,24 @@
 """Work out what each node lacks of a release, layer by layer, from the registry's manifests."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 from edd_agent.formats.errors import InputError, listed, notes
-from edd_agent.formats.kubernetes.images import digest_of, full_name, repository_of, shown
+from edd_agent.formats.kubernetes.images import full_name, shown
 from edd_agent.formats.kubernetes.layers import (
     Blobs,
     ImageReader,
     ResolvedImage,
     UnreadableImageError,
+    choose_earlier_versions,
     missing_bytes,
-    versions_listed,
 )
 from edd_agent.formats.kubernetes.needs import Needs, note_full_lists
 from edd_agent.formats.kubernetes.nodes import ClusterNode
 
 _CALLS_AT_ONCE = 4
-_MOST_EARLIER_VERSIONS = 200  # For each platform. Some registries ration requests for manifests.
+_MOST_EARLIER_VERSIONS = 200  # For each platform.
 
 
 def needs_by_manifests(
@@ -47,7 +47,7 @@ def needs_by_manifests(
         # A tag is resolved once, so that all platforms get the same build even if it moves now.
         pinned = [f"{each.name.partition('@')[0]}@{each.digest}" for each in release]
         size = max(size, missing_bytes([], release))
-        earlier = _earlier_versions(group, release, read)
+        earlier = _read_earlier_versions(group, release, read)
         missing |= {each.node.id: missing_bytes(each.images, release, earlier) for each in group}
         _note_doubts(group, release)
     if not missing:
@@ -70,21 +70,12 @@ def _read_release(
         return list(pool.map(read_one, images))
 
 
-def _earlier_versions(
+def _read_earlier_versions(
     nodes: Sequence[ClusterNode], release: Sequence[ResolvedImage], read: ImageReader
 ) -> dict[str, Blobs]:
     """Read the other images of the release's repositories that its future receivers list."""
-    repositories = {repository_of(image.name) for image in release}
-    digests = {image.digest for image in release}
-    names = {full_name(image.name) for image in release}
-    counts = Counter(
-        name
-        for each in nodes
-        if missing_bytes(each.images, release)
-        for name in versions_listed(each.images, repositories)
-        if digest_of(name) not in digests and name not in names
-    )
-    chosen = [name for name, _ in counts.most_common(_MOST_EARLIER_VERSIONS)]
+    images = (each.images for each in nodes)
+    versions = choose_earlier_versions(images, release, _MOST_EARLIER_VERSIONS)
 
     def read_one(name: str) -> Blobs | None:
         try:
@@ -94,9 +85,9 @@ def _earlier_versions(
         return found.blobs if found else None
 
     with ThreadPoolExecutor(_CALLS_AT_ONCE) as pool:
-        found = zip(chosen, pool.map(read_one, chosen), strict=True)
+        found = zip(versions.chosen, pool.map(read_one, versions.chosen), strict=True)
         earlier = {name: blobs for name, blobs in found if blobs}
-    if unread := [name for name in counts if name not in earlier]:
+    if unread := [name for name in versions.listed if name not in earlier]:
         notes.warning(
             "no manifest was read for %s, so nodes with these may lack less than is planned",
             listed(unread, shown, most=3),

@@ -189,3 +189,15 @@ def test_plan_only_prices_an_update_from_the_nodes_status_and_gives_no_orders(wo
     assert costs == {"bare": sum(blob.size for blob in new.blobs), "behind": changed}
     assert costs["behind"] < costs["bare"]
     assert (world.reason("Ready"), len(world.requests)) == ("PlanOnly", 1)
+
+
+def test_plan_only_reads_no_version_that_only_holders_list(world):
+    old = world.image
+    new = world.registry.push("till:2", [b"base", b"another top"], ["linux/amd64"])
+    repository = old.name.rpartition(":")[0]
+    world.add("bare")
+    world.add("current", images=[[f"{repository}@{each.digest}"] for each in (old, new)])
+    world.apply(images=[new.name], planOnly=True)
+    world.settle()
+    assert [each.target for each in world.status().plan.transfers] == ["bare"]
+    assert not any(old.digest in path for path in world.registry.paths)
