@@ -10,7 +10,7 @@ import urllib.error
 import urllib.request
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import psutil
 from prometheus_client.parser import text_string_to_metric_families
@@ -21,13 +21,16 @@ SERVE = [sys.executable, "-m", "edd_agent", "serve"]
 FREE_PORTS = {"EDD_AGENT_LISTEN": "127.0.0.1:0", "EDD_AGENT_METRICS_LISTEN": "127.0.0.1:0"}
 STARTUP_SECONDS = 300  # The first start compiles the kernels.
 
+Result = TypeVar("Result")
 
-def eventually(condition: Callable[[], object], seconds: float = 30) -> None:
-    """Wait until the condition holds. The time limit only guards against hangs."""
+
+def eventually(condition: Callable[[], Result], seconds: float = 60) -> Result:
+    """Return the condition's first true value. The time limit only guards against hangs."""
     deadline = time.monotonic() + seconds
-    while not condition():
+    while not (result := condition()):
         assert time.monotonic() < deadline, "the condition never held"
         time.sleep(0.01)
+    return result
 
 
 def peak_memory(pid: int) -> int:

@@ -10,7 +10,6 @@ import json
 import os
 import tarfile
 import threading
-import time
 from collections import Counter
 from contextlib import contextmanager, suppress
 from functools import cache
@@ -33,14 +32,6 @@ credentials = cache(new_credentials)
 
 def trust_for(node):
     return SharedSecret(node, **credentials())
-
-
-def eventually(condition, seconds=60):
-    deadline = time.monotonic() + seconds
-    while not (result := condition()):
-        assert time.monotonic() < deadline, "the condition never held"
-        time.sleep(0.005)
-    return result
 
 
 class Call(BaseHTTPRequestHandler):

@@ -28,7 +28,8 @@ from edd_agent.transfer.orders import (
     State,
 )
 from edd_agent.transfer.plain import from_plain, to_plain
-from tests.transfer.fakes import FakeRegistry, eventually, trust_for
+from tests.agent_process import eventually
+from tests.transfer.fakes import FakeRegistry, trust_for
 from tests.transfer.fleet import KEY, bytes_from, layers, size_of
 
 NOBODY = Source("gone", "127.0.0.1", 9)
