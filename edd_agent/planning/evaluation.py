@@ -5,13 +5,13 @@ from edd_agent.model.errors import UnservedDestination, left_over
 from edd_agent.model.fleet import has_caps
 from edd_agent.model.plan import Rule, Violation
 from edd_agent.model.verifier import verify
+from edd_agent.planning.fleets.transfer_graph import TransferGraph
 from edd_agent.planning.goal import direct_cost, excused_nodes
 from edd_agent.planning.placement import find_places
 from edd_agent.planning.progress import Control, Settings
 from edd_agent.planning.request.link_choice import choose_links, choose_standby_links
 from edd_agent.planning.request.task import Task
 from edd_agent.planning.responses import unserved_messages, write_plan
-from edd_agent.planning.transfer_graph import TransferGraph
 from edd_agent.planning.workers.pool import WorkerPool
 from edd_agent.v1 import plan_pb2
 from edd_agent.v1.service_pb2 import EvaluatePlanResponse

@@ -20,6 +20,9 @@ from edd_agent.solvers.polish.standbys import find_standbys
 from edd_agent.v1 import plan_pb2
 from edd_agent.v1.service_pb2 import PlanResponse
 
+# Where a solver's figures and the verifier's differ by more than this share, one of them is wrong.
+_MOST_ERROR = 1e-6
+
 
 class Goal:
     """Serve every destination but the `unserved` ones and those that the placement left over.
@@ -47,7 +50,7 @@ class Goal:
         return Carried(self._cheapest.transfers, self._arcs) if self._cheapest else None
 
     def finished(self, progress: Progress) -> Tree:
-        """Choose among equally cheap plans. Without rules, the paper's are left as they are."""
+        """Choose an equally cheap plan that ends sooner, unless the paper's own is wanted."""
         searched = progress.optimal or len(progress.stages) > 1
         auto = self._task.settings.method is Method.AUTO
         if (auto and searched) or len(self._task.network.blocks.rule):
@@ -60,10 +63,10 @@ class Goal:
         plan = self._verified(self.finished(progress) if previous is None else progress.tree)
         self._arcs = progress.arcs
         total, claimed = plan.total_cost, progress.cost * network.gigabytes
-        if total > claimed * (1 + 1e-6):
+        if total > claimed * (1 + _MOST_ERROR):
             raise InvalidPlanError(f"a plan said to cost {claimed} costs {total}")
         proven = (progress.cost if progress.optimal else progress.lower_bound) * network.gigabytes
-        if total < proven * (1 - 1e-6):
+        if total < proven * (1 - _MOST_ERROR):
             raise InvalidPlanError(
                 f"no plan was said to cost less than {proven}, but one costs {total}"
             )
@@ -81,10 +84,9 @@ class Goal:
             return total if price >= progress.cost else min(price * network.gigabytes, total)
 
         bound = total if progress.optimal else as_bound(progress.lower_bound)
+        status = plan_pb2.PLAN_STATUS_OPTIMAL if progress.optimal else plan_pb2.PLAN_STATUS_FEASIBLE
         response = PlanResponse(
-            status=plan_pb2.PLAN_STATUS_OPTIMAL
-            if progress.optimal
-            else plan_pb2.PLAN_STATUS_FEASIBLE,
+            status=status,
             lower_bound=bound,
             gap=(total - bound) / total if total else 0.0,
             direct_cost=direct_cost(network, excused_nodes(network, unserved)),

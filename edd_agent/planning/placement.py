@@ -12,15 +12,16 @@ from edd_agent.model.fleet import Tree
 from edd_agent.model.network import Limit
 from edd_agent.model.plan import Draft
 from edd_agent.model.problem import Ints
-from edd_agent.planning.coarsening import coarsened
+from edd_agent.planning.fleets.coarsening import coarsened
+from edd_agent.planning.fleets.size_merging import MergedSizes, with_sizes_merged
+from edd_agent.planning.fleets.transfer_graph import TransferGraph
 from edd_agent.planning.progress import Control, Method, Progress, Settings
 from edd_agent.planning.request.task import Task
-from edd_agent.planning.size_merging import MergedSizes, with_sizes_merged
 from edd_agent.planning.stages import run_stages
-from edd_agent.planning.transfer_graph import TransferGraph
 from edd_agent.planning.workers.pool import WorkerPool
 from edd_agent.solvers.fleet.ancestry import left_over
 from edd_agent.solvers.incumbent import ROUNDING
+from edd_agent.solvers.parameters import REDUCTION
 from edd_agent.solvers.pipeline.solving import Pipeline
 from edd_agent.solvers.pipeline.steps import Reductions
 from edd_agent.solvers.polish.keeping_places import with_places_kept
@@ -28,8 +29,6 @@ from edd_agent.solvers.polish.keeping_places import with_places_kept
 # The shares of the time that go to serving the most, and to each search that then chooses by price.
 _SHARE_FOR_PLACES = 0.4
 _SHARE_FOR_PRICES = 0.1
-# Merging sizes makes a large fleet's searches quick, but blurs what it costs to serve each node.
-_LEAST_GROUPS_TO_MERGE = 100
 
 
 class Carried(NamedTuple):
@@ -154,7 +153,7 @@ class _Shortage:
         """Return the plan at its true prices, and the bound."""
         fleet = self._pipeline.fleet
         if merged := self._merged:
-            fleet, start = merged.fleet, merged.imitated(start)
+            fleet, start = merged.relaxation, merged.imitated(start)
         pipeline = Pipeline.feasibility_phase(fleet, start, price_scale)
         last = self._run(pipeline, Method.AUTO, self._settings.refine_seconds * share, share)
         tree = merged.adopted(last.tree) if merged else self._graph.settled(last.tree, self._limit)
@@ -169,7 +168,7 @@ class _Shortage:
     @cached_property
     def _merged(self) -> MergedSizes | None:
         """Unless the limit is on time, sizes have no bearing on how many can be served."""
-        small = len(self._pipeline.fleet.cap) < _LEAST_GROUPS_TO_MERGE
+        small = len(self._pipeline.fleet.cap) < REDUCTION.least_groups_to_merge
         return None if small or self._graph.timed else with_sizes_merged(self._graph, self._limit)
 
 
@@ -178,5 +177,5 @@ def _without(graph: TransferGraph, names: list[str]) -> TransferGraph:
     destination = network.destination.copy()
     destination[[network.numbers[name] for name in names]] = False
     fewer = dataclasses.replace(network, destination=destination)
-    # A class may have become two, which must not turn a request that was accepted away.
+    # Classes may split and need more links, so the limit is raised: the request was accepted.
     return TransferGraph(fewer, 4 * graph.most_links, timed=graph.timed)

@@ -10,6 +10,7 @@ from typing import Self
 from edd_agent.model.abandonment import give_up_if_abandoned
 from edd_agent.model.errors import NoPlanError
 from edd_agent.planning.evaluation import evaluate
+from edd_agent.planning.fleets.transfer_graph import TransferGraph
 from edd_agent.planning.goal import Goal
 from edd_agent.planning.kernels import load_kernels
 from edd_agent.planning.placement import find_places
@@ -28,8 +29,8 @@ from edd_agent.planning.sweep import (
     read_sweep_limits,
     sweep,
 )
-from edd_agent.planning.transfer_graph import TransferGraph
 from edd_agent.planning.workers.pool import PoolStats, WorkerPool
+from edd_agent.solvers.incumbent import ROUNDING
 from edd_agent.solvers.warm_up import load_or_tools
 from edd_agent.v1.service_pb2 import (
     EvaluatePlanRequest,
@@ -225,7 +226,7 @@ def _improvements(goal: Goal, run: Iterator[Progress]) -> Iterator[PlanResponse]
     for progress in run:
         held_back = progress
         # A smaller gain is rounding, and might not show in the verified cost.
-        if progress.cost < claimed * (1 - 1e-12):
+        if progress.cost < claimed * (1 - ROUNDING):
             claimed, response = progress.cost, goal.response(progress)
             if response.plan.total_cost < least:
                 least, held_back = response.plan.total_cost, None

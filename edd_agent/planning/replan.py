@@ -11,14 +11,13 @@ from edd_agent.planning.progress import Control, Method, Progress, StageReport, 
 from edd_agent.planning.request.previous_plan import with_relays_replaced
 from edd_agent.planning.request.task import Task
 from edd_agent.solvers.incumbent import ROUNDING
-from edd_agent.solvers.polish.crossover import changed
 from edd_agent.solvers.polish.replanning import Replanner
 
 
 def held_steady(
     run: Iterator[Progress], task: Task, goal: Goal, control: Control
 ) -> Iterator[Progress]:
-    """Yield the previous plan mended, then the final one. The run's own plans would only flap.
+    """Yield the previous plan mended, then the final one, but none of the run's own fresh plans.
 
     The run gives the bound, the cost that the tolerance is measured from, and regions to take over.
     """
@@ -56,10 +55,7 @@ def _replanner(task: Task, goal: Goal) -> Replanner:
     if not heirs:
         return plain
     other = Replanner(goal.fleet, graph.tree(replaced, limit), settled, goal.timer)
-    if other.mended is None or other.mended.price.sum() > plain.mended.price.sum() * (1 + ROUNDING):
-        return plain
-    extra_changes = changed(former, other.mended).sum() - changed(former, plain.mended).sum()
-    return other if extra_changes <= heirs else plain
+    return other if other.is_as_good_as(plain, extra_changes=heirs) else plain
 
 
 def _with_plan(progress: Progress, tree: Tree, seconds: float) -> Progress:

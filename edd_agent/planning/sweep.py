@@ -19,7 +19,8 @@ from edd_agent.model.errors import (
 )
 from edd_agent.model.fleet import has_caps
 from edd_agent.model.network import Limit
-from edd_agent.planning.fleet_arcs import HORIZON
+from edd_agent.planning.fleets.arcs import HORIZON
+from edd_agent.planning.fleets.transfer_graph import TransferGraph
 from edd_agent.planning.goal import Goal
 from edd_agent.planning.placement import find_places
 from edd_agent.planning.progress import Control, Settings, Stop
@@ -29,7 +30,6 @@ from edd_agent.planning.request.response_size import plan_bytes
 from edd_agent.planning.request.task import Task, read_limit
 from edd_agent.planning.responses import limit_message, stop_message, unserved_messages
 from edd_agent.planning.stages import run_stages
-from edd_agent.planning.transfer_graph import TransferGraph
 from edd_agent.planning.workers.pool import WorkerPool
 from edd_agent.v1 import latency_pb2, plan_pb2
 from edd_agent.v1.service_pb2 import PlanResponse, SweepLimitsResponse
@@ -128,7 +128,7 @@ def sweep(
     result = PlanResponse()
     even_share = task.settings.refine_seconds / len(limits)
     refine_until = time.monotonic() + task.settings.refine_seconds
-    graph, hopeless = _without_the_hopeless(task, graph, control, pool)
+    graph, unservable = _without_unservable(task, graph, control, pool)
     for place, limit in enumerate(limits):
         give_up_if_abandoned()
         late = [each for each in graph.unserved(limit) if each.reason is Reason.PAST_LIMIT]
@@ -150,7 +150,7 @@ def sweep(
         if placement.left_over:
             yield _point(limit, unserved=placement.left_over)
             continue
-        before = Goal(task._replace(previous=None), placement, hopeless, before)
+        before = Goal(task._replace(previous=None), placement, unservable, before)
         *_, last = run_stages(placement.search, settings, share, pool)
         result = before.response(last)
         yield _point(limit, result)
@@ -170,18 +170,18 @@ def _point(
     return response.SerializeToString()
 
 
-def _without_the_hopeless(
+def _without_unservable(
     task: Task, graph: TransferGraph, control: Control, pool: WorkerPool
 ) -> tuple[TransferGraph, list[UnservedDestination]]:
     """Set aside the destinations that are not served even with no limit."""
-    hopeless = graph.unserved(Limit())
-    if has_caps(graph.fleet(Limit())) and (task.allow_partial or not hopeless):
+    unservable = graph.unserved(Limit())
+    if has_caps(graph.fleet(Limit())) and (task.allow_partial or not unservable):
         settings, afresh = Settings(seed=task.settings.seed), task._replace(previous=None)
         placement = find_places(graph, Limit(), settings, control, pool, afresh)
-        graph, hopeless = placement.graph, sorted(hopeless + placement.left_over)
-    if hopeless and not task.allow_partial:
-        raise NoPlanError(hopeless)
-    return graph, hopeless
+        graph, unservable = placement.graph, sorted(unservable + placement.left_over)
+    if unservable and not task.allow_partial:
+        raise NoPlanError(unservable)
+    return graph, unservable
 
 
 def _drop_bound(result: PlanResponse, reason: Stop) -> None:

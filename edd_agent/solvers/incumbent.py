@@ -6,13 +6,13 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from edd_agent.model.problem import NONE, ROOT, Flags, Floats, Ints, Problem, frozen
-from edd_agent.solvers.bounds.certificate import Certificate, detours
+from edd_agent.solvers.bounds.certificate import Certificate, arc_bounds
 from edd_agent.solvers.graph.crossover import components, merged
 from edd_agent.solvers.graph.trees import is_plan
 
 Plan = TypeVar("Plan")
 
-# What summing doubles can lose. A bound this close to a cost proves it.
+# The relative error of summing doubles. A bound this close to a cost proves that cost optimal.
 ROUNDING = 1e-12
 
 
@@ -42,7 +42,7 @@ class Incumbent(abc.ABC, Generic[Plan]):
         self._compare()
 
     def offer_total_bound(self, bound: float) -> None:
-        """No component can save more than the whole can."""
+        """Take a bound on the total, which caps what any one component can still save."""
         saving = self.cost - bound
         self.offer_bounds(self.costs - (saving if saving > ROUNDING * self.cost else 0.0))
 
@@ -67,7 +67,7 @@ class Incumbent(abc.ABC, Generic[Plan]):
 
 
 class UncappedIncumbent(Incumbent[Ints]):
-    """A plan is each node's arc in. No link joins two components, so each is proven on its own."""
+    """A plan lists the arc into each node. Components share no link, so each has its own bound."""
 
     def __init__(self, problem: Problem, plan: Ints) -> None:
         self.component = components(problem, np.flatnonzero(problem.tail != ROOT))
@@ -90,7 +90,7 @@ class UncappedIncumbent(Incumbent[Ints]):
         graph = certificate.graph
         slack = self.costs * (1 + 1e-9) - self.price_step - self.by_component(certificate.shares)
         slack = np.where(self.unproven, slack, -1.0)[self.component]
-        return detours(certificate, self.cost) <= slack[graph.node[graph.problem.head]]
+        return arc_bounds(certificate, self.cost) <= slack[graph.node[graph.problem.head]]
 
     def uses(self) -> Flags:
         """Mark the plan's arcs. One more entry at the end, always set, stands for NONE."""

@@ -5,6 +5,9 @@ These are named tuples, because kernels can read those as constants.
 
 from typing import NamedTuple
 
+# A search takes a plan as its best only below this share of the last best, so rounding is no gain.
+CHEAPER = 1 - 1e-9
+
 
 class Bounding(NamedTuple):
     """How the lower bounds spend their work."""
@@ -13,6 +16,11 @@ class Bounding(NamedTuple):
     most_layer_growth: int = 8
     # And up to this many in all, which holds its memory down.
     most_layered_arcs: int = 3_000_000
+    # Dual ascent turns to another destination once a cut is this many times the smallest one.
+    # More saves time in turning, and gives a lower bound.
+    cut_growth: float = 1.25
+    # Cost sharing is left out if more of the destinations' routes than this must be cut short.
+    most_capped_share: float = 0.2
     # Cost sharing's routes may have this many legs. More bound larger graphs, in more memory.
     most_legs: int = 4_000_000
     # A graph this dense is bounded on a core. A sparser one's core lacks good entries.
@@ -33,11 +41,9 @@ class UncappedSearch(NamedTuple):
     """Annealing without caps. Results change little with the probabilities of the moves."""
 
     # The first temperature, in median prices. Hotter explores more, and needs more work to settle.
-    hottest: float = 0.2
-    # What time to spare is worth, against the price of delay. It makes later moves possible.
-    worth_of_time: float = 0.03
+    temperature: float = 0.2
     # A cut node pays this many times its cheapest arc up front. More ends bad moves sooner.
-    advance: float = 1.15
+    prepayment: float = 1.15
     # The arcs that one path search may see. Fewer gives more moves, each with a dearer path.
     path_arcs: int = 1500
     # The same while a plan is first built, where each path counts for more.
@@ -53,12 +59,11 @@ class UncappedSearch(NamedTuple):
     most_rivals: int = 3
     # A walk mostly steps to one of this many cheapest senders.
     near_senders: int = 12
-    # The probability that a move does each of these.
+    # The probability that a move does each of these. More makes moves bolder, and fewer succeed.
     seeks_dear_feed: float = 0.5
     feeds_seed_from_root: float = 0.3
     feeds_seed_by_path: float = 0.3
     follows_guidance: float = 0.5
-    prices_time: float = 0.4
     cuts_children: float = 0.3
     steps_up_the_tree: float = 0.3
     steps_to_any_sender: float = 0.2
@@ -66,8 +71,7 @@ class UncappedSearch(NamedTuple):
     keeps_the_arrival: float = 0.7
     # A run is merged into the incumbent about this often. Merging keeps gains, and takes time.
     work_worth_a_merge: int = 1_500_000
-    # A new plan within this factor of the best is annealed again, at the best one's expense.
-    worth_a_second_run: float = 1.03
+    work_worth_each_merge: int = 6_000_000
 
 
 class FacilitySearch(NamedTuple):
@@ -80,10 +84,12 @@ class FacilitySearch(NamedTuple):
     # The share of the work, and the most, for listing offers. More covers more clients.
     offers_share: float = 0.3
     most_offer_work: int = 100_000_000
+    # They are listed again once there is this many times the work. Less spends more on listing.
+    work_growth_to_relist: int = 3
     # A sample with fewer clients than this says nothing of where entries should be.
     clients_per_entry: int = 6
     # Where work is scarce, fewer candidates are searched more thoroughly.
-    rivals_per_entry: int = 4
+    candidates_per_entry: int = 4
     scarce_work_per_client: int = 25_000
     fewest_candidates: int = 150
     # What one client is reckoned to pay of a link that others can use. Less favours long paths.
@@ -92,7 +98,7 @@ class FacilitySearch(NamedTuple):
     nearly_all: float = 0.95
     cheap_path: float = 0.35
     # The share of the work that goes on seeing which of the two searches suits.
-    first_look: float = 0.05
+    probe_share: float = 0.05
     # Where more clients than this have only one open entry in reach, weighting beats swaps.
     few_with_no_choice: float = 0.02
     # The discount on entries that the relaxation uses. More converges sooner, and explores less.
@@ -124,8 +130,11 @@ class CappedSearch(NamedTuple):
     work_per_hub_sender: int = 250
     # The share of a link's price that a search may ignore, so that near ties fall either way.
     noise: float = 0.1
-    # The first temperature, in median prices. Hotter explores more, and needs more work to settle.
-    hottest: float = 0.5
+    # The first and last temperatures, in median prices. Hotter explores more, and settles later.
+    temperatures: tuple[float, float] = (0.3, 0.0)
+    penalized_temperatures: tuple[float, float] = (0.75, 0.4)
+    # Moves begin at this many members of each class. More wastes moves on leaves that are alike.
+    seeds_per_class: int = 2
     # What the search with penalties tries to save, as a share of the dearest transfer.
     target_saving: float = 0.3
     # The share of that which each move adds to a left-over node's penalty. More places it sooner.
@@ -133,22 +142,20 @@ class CappedSearch(NamedTuple):
     # While the plan is too dear, penalties lose this share with this probability.
     penalty_fall: float = 0.1
     lowers_penalties: float = 0.0625
-    # The nodes that a move may touch, walk over and climb. More reaches further, in fewer moves.
+    # The nodes that a move may touch and walk over. More reaches further, in fewer moves.
     largest_ruin: int = 48
     longest_walk: int = 10
-    eviction_steps: int = 40
-    highest_branch: int = 6
-    # The probability that a move does each of these.
+    ejection_steps: int = 40
+    # The probability that a move does each of these. More makes moves bolder, and fewer succeed.
     starts_at_left_over: float = 0.4
-    evicts: float = 0.25
-    evicts_for_entry: float = 0.5
-    dissolves: float = 0.25
+    ejects: float = 0.25
+    ejects_for_entry: float = 0.5
     cuts_children: float = 0.5
     steps_up_the_tree: float = 0.3
     steps_to_a_receiver: float = 0.3
     feeds_seed_from_root: float = 0.25
-    feeds_seed_by_path: float = 0.3
-    feeds_seed_early: float = 0.15
+    feeds_seed_by_path: float = 0.6
+    feeds_seed_early: float = 0.33
 
 
 class SkeletonSearch(NamedTuple):
@@ -156,9 +163,8 @@ class SkeletonSearch(NamedTuple):
 
     # The work is split into this many runs. More escape more local optima, but each cools faster.
     runs: int = 4
-    # Each run cools between these shares of a dear transfer's price.
-    hottest: float = 0.3
-    coldest: float = 0.05
+    # Each run cools between these shares of a dear price. Hotter explores more, and settles later.
+    temperatures: tuple[float, float] = (0.3, 0.05)
     # Penalties change by this factor this often. Faster finds plans sooner, but dearer ones.
     penalty_growth: float = 1.005
     turns_per_growth: int = 16
@@ -172,7 +178,7 @@ class SkeletonSearch(NamedTuple):
     lowers_below: float = 0.65
     raises_below: float = 0.7
     retimes_below: float = 0.85
-    # The probability that a count falls by more than one, and that an order has no first layer.
+    # The probability that a count falls by more than one, and that a bundle has no first layer.
     lowers_at_random: float = 0.3
     starts_at_once: float = 0.4
 
@@ -189,6 +195,20 @@ class Reduction(NamedTuple):
     most_layers_if_small: int = 120
     # Where delays are too varied for that, those within these shares of each other count as equal.
     delay_bands: tuple[float, ...] = (0.02, 0.15)
+    # A fleet is coarsened past this many groups, if that leaves this many times fewer.
+    few_groups: int = 60
+    least_coarse_shrinking: int = 2
+    # Coarsening joins uploads within this share, keeps this many terms from the cloud, and drops
+    # a rule with more blocks than this. Coarser solves sooner, and leaves more to mend.
+    upload_band: float = 0.25
+    cloud_levels: int = 3
+    most_blocks_of_a_rule: int = 40
+    # Sizes are merged only if that leaves at most this share of the classes, and so saves time.
+    most_classes_after_merging: float = 0.8
+    # The feasibility phase merges them from this many groups on, since it blurs who is cheapest.
+    least_groups_to_merge: int = 100
+    # Each try for a capped cloud's surcharge runs EDD-A once, and about halves the error.
+    surcharge_tries: int = 10
     # A core keeps this many links into each class, and this many at one price.
     links_to_search: int = 20
     links_at_one_price: int = 6
@@ -221,9 +241,7 @@ class Programs(NamedTuple):
     most_moves: int = 400_000
     # It then needs a variable for each pair of nodes, and past this many gives only a bound.
     most_pairs: int = 40_000
-    # Its relaxation prices this many of a class's cheapest entries exactly, and others in bands.
-    exact_tiers: int = 16
-    # On single nodes it has connection cuts too, with this many terms and this much work a move.
+    # On single nodes its relaxation has connection cuts, with these terms and this work a move.
     cut_terms_per_move: int = 6
     ascent_work_per_move: int = 3000
     # Each cluster gets this many capacity cuts, each with a divisor under this share of the last.
@@ -235,8 +253,6 @@ class Programs(NamedTuple):
     batch_share: float = 0.7
     # A fractional solution is rounded once with each of these added.
     rounding_offsets: tuple[float, ...] = (0.5, 0.7, 0.9)
-    # Variables are deleted once this share can be, which makes up for losing the basis.
-    least_dropped: float = 0.3
 
 
 class Polishing(NamedTuple):
@@ -252,6 +268,10 @@ class Polishing(NamedTuple):
     arcs_between_pauses: int = 200_000
     # Single nodes that arrive this late in their limit have too little to gain from another pass.
     tight_limit_share: float = 0.9
+    # A standby near the source survives replans, so it is preferred until it is named this much
+    # more often than others. Trying more of the source's siblings finds more, slowly.
+    most_extra_standby_uses: int = 16
+    siblings_tried: int = 4
     # A replan halves its penalty on changes this many times. More finds fewer changes, slowly.
     rounds: int = 8
     # The first penalty, in what a change saves on average in the cheaper plan.

@@ -59,13 +59,13 @@ def capped_kernels() -> None:
     scheduled(fleet, tree)
     mender = Mender(fleet)
     moves = make_moves(fleet, np.arange(1, len(fleet.group)), make_rng(0), tree)
-    anneal(fleet, mender.planted(tree), mender.search, moves, 1, 0.0, -np.inf)
+    anneal(fleet, mender.forest_with(tree), mender.search, moves, 1, 0.0, -np.inf)
 
 
 def skeleton_kernels() -> None:
     fleet, _ = _tiny_zone()
     states = find_states(fleet, most_moves=100)
-    deque(search_skeletons(fleet, states, np.ones(len(states.arc)), 0, make_rng(0)), maxlen=0)
+    deque(search_skeletons(fleet, states, 0, make_rng(0)), maxlen=0)
 
 
 def _tiny_zone() -> tuple[Fleet, Tree]:

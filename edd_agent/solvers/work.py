@@ -10,7 +10,7 @@ WORK_BETWEEN_PAUSES = 20_000_000
 
 
 class Stopping(Protocol):
-    """What a step that cannot pause must watch. `deadline` is on the `time.monotonic` clock."""
+    """Tells a solver that cannot pause when to stop. `deadline` is a `time.monotonic` reading."""
 
     @property
     def deadline(self) -> float: ...

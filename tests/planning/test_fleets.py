@@ -5,7 +5,7 @@ import math
 import pytest
 
 from edd_agent import EvaluatePlanRequest, PlanStatus
-from edd_agent.planning import coarsening
+from edd_agent.planning.fleets import coarsening
 from edd_agent.planning.request import rule_arcs
 from tests.brute_force import check_response, fewest_left_over, left_over, optimum
 from tests.instances import random_fleet, shuffled, written_out
@@ -18,8 +18,8 @@ def shape(request, monkeypatch):
     if request.param == "hubs":
         monkeypatch.setattr(rule_arcs, "_FEW_PAIRS", 0)
         monkeypatch.setattr(rule_arcs, "_PAIRS_PER_HUB_ARC", 0.5)
-        monkeypatch.setattr(coarsening, "_FEW_GROUPS", 0)
-        monkeypatch.setattr(coarsening, "_LEAST_SHRINKING", 0)
+        always = coarsening.REDUCTION._replace(few_groups=0, least_coarse_shrinking=0)
+        monkeypatch.setattr(coarsening, "REDUCTION", always)
 
 
 def check_against_brute_force(request, response):

@@ -16,7 +16,7 @@ from edd_agent import (
     PlanStatus,
     SweepLimitsRequest,
 )
-from edd_agent.planning import size_merging
+from edd_agent.planning.fleets import size_merging
 from edd_agent.planning.request import rule_arcs
 from tests.brute_force import check_response, fewest_left_over, left_over, optimum
 from tests.instances import random_release, shuffled
@@ -66,7 +66,8 @@ def test_exact_plans_equal_brute_force(planner, monkeypatch):
 
 
 def test_merged_sizes_give_true_bounds(planner, monkeypatch):
-    monkeypatch.setattr(size_merging, "_MOST_CLASSES_LEFT", 2)
+    always = size_merging.REDUCTION._replace(most_classes_after_merging=2)
+    monkeypatch.setattr(size_merging, "REDUCTION", always)
     for seed in range(60):
         rng = random.Random(seed)
         amounts = rng.choices([1, GB // 10, GB, GB + 7, None], k=6)

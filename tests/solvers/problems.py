@@ -8,9 +8,9 @@ import math
 import numpy as np
 
 from edd_agent.model.problem import NONE, ROOT, make_problem
+from edd_agent.planning.fleets.transfer_graph import TransferGraph
 from edd_agent.planning.request.limits import RequestLimits
 from edd_agent.planning.request.task import read_task
-from edd_agent.planning.transfer_graph import TransferGraph
 from edd_agent.solvers.edd_a.mending import edd_a
 from edd_agent.solvers.graph.reach import earliest_arrivals
 from edd_agent.solvers.graph.trees import arcs_of, carried_over
@@ -74,6 +74,10 @@ def from_direct_feeds(problem):
     feeds = np.flatnonzero((problem.tail == ROOT) & problem.wanted[problem.head])
     parents[problem.head[feeds]] = feeds
     return UncappedIncumbent(problem, parents)
+
+
+def cost_of(problem, parents):
+    return problem.cost[arcs_of(parents)].sum()
 
 
 def cost_if_valid(problem, parents):

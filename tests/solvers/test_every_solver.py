@@ -1,14 +1,28 @@
 """One suite for every solver: a valid plan, no worse than its start, and a true bound."""
 
+import math
 import time
 
 import pytest
 
+from edd_agent.planning.progress import Control
 from edd_agent.solvers.kernel.rng import make_rng
 from edd_agent.solvers.mip.decomposition import solve_as_given, solve_reduced
+from edd_agent.solvers.pipeline.capped import CappedSteps, first_capped_plan
+from edd_agent.solvers.pipeline.uncapped import UncappedStart
 from edd_agent.solvers.search.uncapped.guidance import Guidance
 from edd_agent.solvers.search.uncapped.improvement import Improver
-from tests.solvers.problems import cost_if_valid, from_edd_a, optimum, random_problem, run
+from tests import brute_force
+from tests.instances import random_fleet
+from tests.solvers.problems import (
+    check_tree,
+    cost_if_valid,
+    fleet_of,
+    from_edd_a,
+    optimum,
+    random_problem,
+    run,
+)
 
 SEEDS = range(210)
 
@@ -69,3 +83,34 @@ def test_on_larger_problems_no_bound_passes_any_solvers_plan(seed):
             solver(best)
     cheapest = min(cost_if_valid(best.problem, best.plan) for best in results)
     assert max(best.lower_bound for best in results) == pytest.approx(cheapest, rel=1e-9, abs=0)
+
+
+def capped_steps(best):
+    return CappedSteps(best, 1, Control())
+
+
+CAPPED = {
+    "bounds": lambda best: run(capped_steps(best).bound()),
+    "searches": lambda best: run(capped_steps(best).improve()),
+    "a round of refinement": lambda best: run(capped_steps(best).search_round(0, 10**6)),
+    "program": lambda best: run(capped_steps(best).edd_ip(time.monotonic() + 60)),
+}
+
+
+@pytest.mark.parametrize("name", CAPPED)
+def test_under_caps_too_plans_are_valid_and_bounds_are_true(name):
+    tried = 0
+    for seed in range(80):
+        request = random_fleet(seed, capped=True)
+        request.ClearField("data")
+        fleet, least = fleet_of(request), brute_force.optimum(request)
+        best = first_capped_plan(fleet, UncappedStart(fleet))
+        if max(least, best.cost) == math.inf or best.optimal:
+            continue
+        start, tried = best.cost, tried + 1
+        CAPPED[name](best)
+        check_tree(fleet, best.plan)
+        assert least * (1 - 1e-9) <= best.cost <= start, seed
+        assert best.lower_bound <= least * (1 + 1e-9), seed
+        assert best.optimal or name != "program", seed
+    assert tried > 10

@@ -56,13 +56,13 @@ def _read_rules(rules: Sequence[topology_pb2.LinkRule], faults: Faults) -> list[
     read = []
     for place, rule in enumerate(rules):
         path = f"topology.link_rules[{place}]"
-        selectors = rule.HasField("source_selector") + rule.HasField("target_selector")
+        selectors = rule.HasField("source_selector"), rule.HasField("target_selector")
         if rule.same_labels:
             _check_keys(rule.same_labels, f"{path}.same_labels", faults)
-        if not (rule.same_label or rule.same_labels) and selectors < 2:
+        if not (rule.same_label or rule.same_labels) and not all(selectors):
             needs = "same_label, same_labels, or both source_selector and target_selector"
             faults.add(path, f"needs {needs}")
-        elif rule.one_way and not selectors:
+        elif rule.one_way and not any(selectors):
             faults.add(f"{path}.one_way", "needs a selector, to tell senders from receivers")
         source = read_selector(rule.source_selector, f"{path}.source_selector", faults)
         target = read_selector(rule.target_selector, f"{path}.target_selector", faults)

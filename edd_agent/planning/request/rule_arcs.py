@@ -38,7 +38,7 @@ class RuleArcs(NamedTuple):
     hub_ends: Ints
 
 
-class _Room:
+class _ArcBudget:
     """A link is two arcs."""
 
     def __init__(self, most_links: int, listed: int) -> None:
@@ -62,7 +62,7 @@ def rule_arcs(network: Network, classes: Classes, most_links: int, *, timed: boo
         _classes_in(network, network.blocks.receivers, examples, network.can_receive),
         network.blocks.rule,
     )
-    room = _Room(most_links, len(network.links.source))
+    room = _ArcBudget(most_links, len(network.links.source))
     large = _worth_a_hub(blocks) & (blocks.pair_counts.sum() > _FEW_PAIRS)
     room.take(int(blocks.pair_counts[~large].sum()))
     small, hubs = blocks.only(np.flatnonzero(~large)), []
@@ -96,7 +96,7 @@ def _as_lists(pieces: Pieces, chosen: Ints) -> Iterator[tuple[int, list[int], li
         yield rule, pieces.senders.of(each).tolist(), pieces.receivers.of(each).tolist()
 
 
-def _split_for_timing(network: Network, examples: Ints, pieces: Pieces, room: _Room) -> Pieces:
+def _split_for_timing(network: Network, examples: Ints, pieces: Pieces, room: _ArcBudget) -> Pieces:
     """Split pieces until all receivers lack one amount, or else all senders have one rate.
 
     Only then is a transfer's time the sum of a part for its sender and a part for its receiver,

@@ -47,11 +47,8 @@ def read_task(
     settings = _read_settings(request.options, limits, faults)
     timed = limit.timed if timed is None else timed
     options, previous = request.options, None
-    tolerance = (
-        options.change_tolerance
-        if options.HasField("change_tolerance")
-        else DEFAULT_CHANGE_TOLERANCE
-    )
+    stated = options.HasField("change_tolerance")
+    tolerance = options.change_tolerance if stated else DEFAULT_CHANGE_TOLERANCE
     faults.check("options.change_tolerance", tolerance, NOT_NEGATIVE)
     faults.check("options.standbys", options.standbys, Range(0, MAX_STANDBYS))
     network = read_network(request, limits, timed=timed, faults=faults)

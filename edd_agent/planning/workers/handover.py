@@ -6,7 +6,7 @@ from collections.abc import Generator
 from typing import Any
 
 from edd_agent.planning.progress import Control, Settings, Stop
-from edd_agent.planning.workers.jobs import Ended, Job, News
+from edd_agent.planning.workers.jobs import Ended, Job, Update
 from edd_agent.planning.workers.pool import WorkerPool
 from edd_agent.planning.workers.process import Assignment
 from edd_agent.solvers.incumbent import Incumbent
@@ -45,19 +45,19 @@ def refine(
 
 
 def _take_replies(best: Incumbent[Any], assignment: Assignment, wait: float) -> Ended | None:
-    """Each piece of news is better than the one before, so only the latest is read."""
-    news, ended = None, None
+    """Take the latest update, which is the best. Return how the job ended, if it has."""
+    update, ended = None, None
     try:
         reply = assignment.replies.get(timeout=wait)
-        while isinstance(reply, News):
-            news = reply
+        while isinstance(reply, Update):
+            update = reply
             reply = assignment.replies.get_nowait()
         ended = reply
     except queue.Empty:
         pass
-    if news is not None:
-        if not best.is_valid(news.plan):
+    if update is not None:
+        if not best.is_valid(update.plan):
             return Ended(Stop.WORKER_FAILED, "the worker sent an invalid plan")
-        best.offer_plan(news.plan)
-        best.offer_bounds(news.bounds)
+        best.offer_plan(update.plan)
+        best.offer_bounds(update.bounds)
     return ended

@@ -21,7 +21,7 @@ class Job(NamedTuple):
     cpus: int
 
 
-class News(NamedTuple):
+class Update(NamedTuple):
     """A worker's best plan, and its bound for each component."""
 
     plan: Ints | Tree
@@ -36,4 +36,4 @@ class Ended(NamedTuple):
 
 
 # None only says that the worker is alive.
-Message = News | Ended | None
+Message = Update | Ended | None

@@ -16,7 +16,7 @@ from multiprocessing.connection import Connection
 import psutil
 
 from edd_agent.planning.progress import Stop
-from edd_agent.planning.workers.jobs import STOP_SIGNAL, Ended, Job, Message, News
+from edd_agent.planning.workers.jobs import STOP_SIGNAL, Ended, Job, Message, Update
 
 POLL_SECONDS = 0.05
 _SILENCE_SECONDS = 5
@@ -28,7 +28,7 @@ class Assignment:
     """A job and its replies. Once the caller has left, the worker has until `kill_at` to stop."""
 
     job: Job
-    replies: queue.SimpleQueue[News | Ended] = field(default_factory=queue.SimpleQueue)
+    replies: queue.SimpleQueue[Update | Ended] = field(default_factory=queue.SimpleQueue)
     kill_at: float = math.inf
 
     @property
@@ -54,13 +54,7 @@ class Worker:
             for timeout in (socket.SO_SNDTIMEO, socket.SO_RCVTIMEO):
                 ours.setsockopt(socket.SOL_SOCKET, timeout, struct.pack("ll", _SILENCE_SECONDS, 0))
             self._process = subprocess.Popen(
-                [
-                    sys.executable,
-                    "-P",
-                    "-m",
-                    "edd_agent.planning.workers.inside.main",
-                    str(theirs.fileno()),
-                ],
+                [sys.executable, "-P", "-m", f"{__package__}.inside.main", str(theirs.fileno())],
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
                 pass_fds=[theirs.fileno()],
@@ -103,9 +97,8 @@ class Worker:
                 os.waitpid(-self._process.pid, 0)
 
     def _relay(self, assignment: Assignment) -> None:
-        patience = _SILENCE_SECONDS + _SILENCE_SECONDS_PER_ARC * len(
-            assignment.job.best.problem.tail
-        )
+        arcs = len(assignment.job.best.problem.tail)
+        patience = _SILENCE_SECONDS + _SILENCE_SECONDS_PER_ARC * arcs
         heard_at = checked_at = time.monotonic()
         while True:
             if self._connection.poll(POLL_SECONDS):

@@ -22,7 +22,7 @@ class Certificate(NamedTuple):
     reduced: Floats
 
 
-def detours(certificate: Certificate, ceiling: float) -> Floats:
+def arc_bounds(certificate: Certificate, ceiling: float) -> Floats:
     """Return how far above the shares a plan must be to use each arc, exact up to `ceiling`.
 
     An arc brings with it a path from the root and a path on to a destination.

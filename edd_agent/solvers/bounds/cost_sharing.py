@@ -17,15 +17,15 @@ from edd_agent.solvers.bounds.layers import Layered
 from edd_agent.solvers.bounds.route_graphs import DESTINATION, SOURCE, Routes
 from edd_agent.solvers.kernel import kernel, step
 
-# Few enough that weights cannot overflow between two rescalings.
+# Weights are rescaled after this many rounds, before they can overflow.
 _MOST_ROUNDS_AT_ONCE = 64
-# A claim that has dwindled to nothing could never grow back.
+# Weights grow by multiplication, so one that fell to 0 could never grow back.
 _LEAST_WEIGHT = 1e-12
-# A route that runs in circles takes one claim many times in a round.
+# A route with a cycle multiplies one weight many times in a round, which must not overflow.
 _MOST_GROWTH = 1e150
-# The bits of a cost that hold the number of a leg instead.
+# These low bits of a cost hold the number of the leg that gave it.
 _TAG = 2**25 - 1
-# Tagged, a true zero would be a subnormal number, and those are slow.
+# This stands for 0, which with a tag would be a subnormal number, and slow to add.
 _NEARLY_NOTHING = 1e-300
 
 
@@ -135,7 +135,7 @@ def _cheapest_route(routes: Routes, sharing: _Sharing, index: int) -> None:
     for leg in range(np.uint64(routes.start[index]), np.uint64(routes.feeds[index])):
         sender = routes.sender[leg]
         distance[sender] = min(_tagged_cost(routes, sharing, leg), distance[sender])
-    least = np.inf  # Many legs leave the source. In memory, each would wait for the one before.
+    least = np.inf  # Many legs leave the source, and a local is faster to update than memory.
     for leg in range(np.uint64(routes.feeds[index]), np.uint64(routes.start[index + 1])):
         least = min(_tagged_cost(routes, sharing, leg), least)
     distance[SOURCE] = least

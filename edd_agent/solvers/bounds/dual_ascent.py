@@ -13,9 +13,11 @@ from edd_agent.model.problem import ROOT, Flags, Floats, Ints, Problem
 from edd_agent.solvers.graph.heap import Heap, make_heap, pop, push
 from edd_agent.solvers.graph.reach import earliest_arrivals
 from edd_agent.solvers.kernel import Records, kernel, record_type, step
+from edd_agent.solvers.parameters import BOUNDING
 
 _OUTSIDE = -1
 _WORK_PER_STEP = 6
+_NEARLY_PAID = 1e-13
 _COUNTS = record_type(ints="members cut front back steps logged cuts")
 
 
@@ -80,7 +82,7 @@ class DualAscent:
 def _ascend(
     problem: Problem, reduced: Floats, shares: Floats, region: _Region, waiting: Heap, steps: int
 ) -> None:
-    # Small cuts go first: they buy the same gain with the fewest arcs' prices.
+    # Small cuts go first, since they raise the bound while lowering the fewest reduced prices.
     counts, active = region.counts[0], region.active
     if waiting.size[0] == 0:
         for node in range(len(shares)):
@@ -89,7 +91,7 @@ def _ascend(
     counts["steps"] = 0
     while waiting.size[0] and counts["steps"] < steps:
         destination = pop(waiting)
-        largest_cut = 1.25 * waiting.keys[0] if waiting.size[0] else np.inf
+        largest_cut = BOUNDING.cut_growth * waiting.keys[0] if waiting.size[0] else np.inf
         _admit(region, destination, problem.budget)
         while True:
             _grow(problem, reduced, region, destination)
@@ -120,7 +122,7 @@ def _admit(region: _Region, node: int, due: int) -> None:
 
 @step
 def _grow(problem: Problem, reduced: Floats, region: _Region, destination: int) -> None:
-    """Scan the queue. Meeting the root, or a destination that stands for this one, ends it."""
+    """Grow the region over paid arcs. It ends at the root, or an active destination."""
     counts, due, active = region.counts[0], region.due, region.active
     while counts["front"] != counts["back"]:
         node = region.queue[counts["front"]]
@@ -168,7 +170,7 @@ def _pay(problem: Problem, reduced: Floats, region: _Region, amount: float) -> N
             region.logged_cut[place], region.logged_arc[place] = counts["cuts"] - 1, arc
             counts["logged"] += 1
         reduced[arc] -= amount
-        if reduced[arc] <= 1e-13 * problem.cost[arc]:
+        if reduced[arc] <= _NEARLY_PAID * problem.cost[arc]:
             reduced[arc] = 0.0
             _admit(region, problem.tail[arc], region.due[problem.head[arc]] - problem.delay[arc])
 

@@ -82,7 +82,7 @@ def layered(problem: Problem) -> Layered:
 
 
 def _instant_links_chain(problem: Problem) -> bool:
-    """Then a layer could hold a cycle. The instant links out of a hub never do."""
+    """Tell whether one instant link leads to another, so that a layer could hold a cycle."""
     instant = np.flatnonzero((problem.delay == 0) & (problem.tail != ROOT))
     return len(instant) > 0 and bool(np.isin(problem.head[instant], problem.tail[instant]).any())
 
@@ -98,6 +98,6 @@ def use_of_originals(graph: Layered, usage: Floats, arcs: int) -> Floats:
     return np.bincount(graph.problem.origin + 1, usage, arcs + 1)[1:].astype(np.float64, copy=False)
 
 
-def discounted(prices: Floats, graph: Layered, usage: Floats) -> Floats:
-    """Lower each original arc's price by its copies' use in a relaxation, never quite to 0."""
-    return prices * (1.02 - np.minimum(use_of_originals(graph, usage, len(prices)), 1))
+def discounted(prices: Floats, usage: Floats) -> Floats:
+    """Lower each arc's price by its use in a relaxation, never quite to 0."""
+    return prices * (1.02 - np.minimum(usage, 1))

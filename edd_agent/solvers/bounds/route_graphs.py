@@ -15,6 +15,7 @@ from edd_agent.solvers.bounds.layers import Layered
 from edd_agent.solvers.graph.heap import Heap, make_heap, pop, push
 from edd_agent.solvers.graph.reach import earliest_arrivals
 from edd_agent.solvers.kernel import kernel, step
+from edd_agent.solvers.parameters import BOUNDING
 
 Indexes = NDArray[np.uint32]
 
@@ -60,9 +61,9 @@ class _States(NamedTuple):
 
 
 def find_routes(
-    graph: Layered, most_legs: int, grain: int, earliest: Ints | None = None
+    graph: Layered, most_legs: int, resolution: int, earliest: Ints | None = None
 ) -> Routes | None:
-    """Build the graphs in about `most_legs` legs, merging times within `grain`.
+    """Build the graphs in about `most_legs` legs, merging times within `resolution`.
 
     Return None if too many pass the size cap for a bound on them to be of use.
     """
@@ -80,27 +81,31 @@ def find_routes(
     earliest = earliest_arrivals(problem) if earliest is None else earliest
     heap = make_heap(most_states)
     states = _States(node, due, older, newest, claims, graph.node, earliest, heap, fed, feed)
-    if not _build(problem, routes, states, most_legs, grain):
+    if not _build(problem, routes, states, most_legs, resolution):
         return None
     return Routes(*routes[:4], *(column[: routes.start[-1]] for column in legs))
 
 
 @kernel
-def _build(problem: Problem, routes: Routes, states: _States, most_legs: int, grain: int) -> bool:
-    capped = 0
-    for index in range(len(routes.destinations)):
+def _build(
+    problem: Problem, routes: Routes, states: _States, most_legs: int, resolution: int
+) -> bool:
+    capped, count = 0, len(routes.destinations)
+    for index in range(count):
         left = most_legs - routes.start[index]
-        allowance = min(3 * left // (len(routes.destinations) - index), left, len(states.node) - 4)
-        capped += not _build_one(problem, routes, states, grain, index, allowance)
-        fair_share = 0.05 + 1.3 * (index + 4) / len(routes.destinations)
-        if capped > 4 + index // 5 or routes.start[index + 1] > fair_share * most_legs:
+        allowance = min(3 * left // (count - index), left, len(states.node) - 4)
+        capped += not _build_one(problem, routes, states, resolution, index, allowance)
+        # Give up as soon as the first few destinations show that the rest will not fit.
+        most_capped = 4 + BOUNDING.most_capped_share * index
+        fair_share = 0.05 + 1.3 * (index + 4) / count
+        if capped > most_capped or routes.start[index + 1] > fair_share * most_legs:
             return False
-    return capped <= len(routes.destinations) // 5
+    return capped <= BOUNDING.most_capped_share * count
 
 
 @step
 def _build_one(
-    problem: Problem, routes: Routes, states: _States, grain: int, index: int, allowance: int
+    problem: Problem, routes: Routes, states: _States, resolution: int, index: int, allowance: int
 ) -> bool:
     """Expand states, latest first. Return whether all fitted in the allowance."""
     heap, destination, leg = states.heap, routes.destinations[index], routes.start[index]
@@ -124,7 +129,7 @@ def _build_one(
                 states.fed[feeds], states.feed[feeds] = state, arc
                 feeds += 1
                 continue
-            sender = _state_for(states, grain, size, tail, tail_due)
+            sender = _state_for(states, resolution, size, tail, tail_due)
             size += sender == size
             if states.claims[arc] < first_leg:
                 states.claims[arc] = leg
@@ -145,12 +150,12 @@ def _build_one(
 
 
 @step
-def _state_for(states: _States, grain: int, new: int, node: int, due: int) -> int:
-    """Merge only into a state that still waits, so that legs always point to earlier ones."""
+def _state_for(states: _States, resolution: int, new: int, node: int, due: int) -> int:
+    """Return a like state or a new one. Expanded states are not reused, so no cycle can form."""
     state: int = states.newest[node]
     while state != NONE and states.heap.place[state] != NONE:
         known = states.due[state]
-        if known == due or known // grain == due // grain:
+        if known == due or known // resolution == due // resolution:
             if due > known:
                 states.due[state] = due
                 push(states.heap, state, float(-due))

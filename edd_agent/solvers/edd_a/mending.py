@@ -25,8 +25,7 @@ from edd_agent.solvers.graph.paths import (
 from edd_agent.solvers.graph.reach import Quickest, quickest_tree
 from edd_agent.solvers.graph.trees import arcs_of, arrivals_of, pruned
 from edd_agent.solvers.kernel import kernel, step
-
-_SEARCH_EFFORT = 1500
+from edd_agent.solvers.parameters import UNCAPPED_SEARCH
 
 
 class _Walk(NamedTuple):
@@ -73,7 +72,7 @@ def _mend_late_nodes(
         node = walk.stack[height]
         late = problem.wanted[node] and nodes[node]["arrival"] > problem.budget
         if late:
-            label = cheapest_path(senders, search, node, np.inf, 0.0, int(_SEARCH_EFFORT))
+            label = cheapest_path(senders, search, node, np.inf, UNCAPPED_SEARCH.path_arcs)
             if label == NONE:
                 _take_quickest_path(problem, walk, search, quickest, node)
             while label > 0:
@@ -114,7 +113,7 @@ def _offer_to_neighbours(problem: Problem, walk: _Walk, search: PathSearch, node
 def _take_quickest_path(
     problem: Problem, walk: _Walk, search: PathSearch, quickest: Quickest, node: int
 ) -> None:
-    """The way out when the search's effort runs out: it is in time if any path is."""
+    """Feed a node that the search gave up on by its quickest path, which is always in time."""
     length = 0
     while search.nodes[node]["arrival"] > quickest.time[node]:
         walk.trail[length] = quickest.arc[node]

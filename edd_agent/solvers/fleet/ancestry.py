@@ -1,11 +1,13 @@
-"""What a tree says of its nodes. Strides double, so that a long chain takes few rounds."""
+"""Sums and edits on whole trees. Pointer jumping keeps them fast even on long chains."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from edd_agent.model.fleet import Fleet, Tree
-from edd_agent.model.problem import NEVER, NONE, ROOT, Flags, Ints
+from edd_agent.model.problem import NEVER, NONE, ROOT, Flags, Floats, Ints
+
+Keys = tuple[Ints | Floats | Flags, ...]
 
 
 def _ancestors(parent: Ints) -> Iterator[Ints]:
@@ -38,12 +40,30 @@ def subtree_sums(parent: Ints, values: Ints) -> Ints:
 
 
 def on_cycles(parent: Ints) -> Flags:
-    """After more steps up than there are nodes, only the root and the cycles are still reached."""
+    """Mark the nodes on cycles. A walk of more steps than nodes ends on one, or at the root."""
     cyclic = np.zeros(len(parent), np.bool_)
     for steps, above in enumerate(_ancestors(parent)):
         if steps == len(parent).bit_length():
             cyclic[above[above != ROOT]] = True
     return cyclic
+
+
+def tree_with(fleet: Fleet, nodes: Ints, source: Ints, price: Floats, delay: Ints) -> Tree:
+    """Return the tree that has transfers to these nodes, and the holders under the root."""
+    parent = np.where(fleet.holder[fleet.group], ROOT, NONE)
+    tree = Tree(parent, np.zeros(len(parent)), np.zeros_like(parent))
+    tree.parent[nodes], tree.price[nodes], tree.delay[nodes] = source, price, delay
+    return tree
+
+
+def tree_of_arcs(fleet: Fleet, nodes: Ints, arcs: Ints) -> Tree:
+    """Feed each node by its arc. A source is the arc's tail, so a group rather than a node."""
+    graph = fleet.graph
+    return tree_with(fleet, nodes, graph.tail[arcs], graph.cost[arcs], graph.delay[arcs])
+
+
+def holders_only(fleet: Fleet) -> Tree:
+    return tree_of_arcs(fleet, np.zeros(0, np.int64), np.zeros(0, np.int64))
 
 
 def without(tree: Tree, dropped: Flags) -> Tree:
@@ -80,12 +100,23 @@ def ranks_within(groups: Ints, *priorities: Ints) -> Ints:
 
 
 def renamed(tree: Tree, name: Ints) -> Tree:
-    """Put each node's part in the hands of `name[node]`."""
+    """Return the same tree with `name[node]` in the position of each node."""
     was = np.argsort(name)
     return Tree(np.append(name, NONE)[tree.parent[was]], tree.price[was], tree.delay[was])
 
 
-def holds(fleet: Fleet, tree: Tree) -> bool:
+def reassigned(tree: Tree, nodes: Ints, positions: Keys, members: Keys) -> Tree:
+    """Permute these nodes: the first by the keys `members` takes the first of the `positions`.
+
+    Keys are by node of the tree, and the weightiest comes last, as in `np.lexsort`.
+    """
+    name = np.arange(len(tree.parent))
+    old, new = (nodes[np.lexsort([key[nodes] for key in keys])] for keys in (positions, members))
+    name[old] = new
+    return renamed(tree, name)
+
+
+def is_feasible(fleet: Fleet, tree: Tree) -> bool:
     """Tell whether all that the tree feeds is reached from the root, in time and within caps."""
     fed = tree.parent != NONE
     sources = tree.parent[fed]

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from edd_agent.model.fleet import UNCAPPED, Fleet, class_count
-from edd_agent.model.problem import NONE, ROOT, Floats, Ints
+from edd_agent.model.fleet import UNCAPPED, Fleet, Tree, class_count
+from edd_agent.model.problem import NONE, ROOT, Flags, Floats, Ints
+from edd_agent.solvers.fleet.ancestry import fan_outs
 from edd_agent.solvers.graph.crossover import components
 from edd_agent.solvers.parameters import REDUCTION
 
@@ -28,6 +29,12 @@ def cheapest_prices(fleet: Fleet) -> Floats:
     usual = ~((graph.tail == ROOT) & linked)
     np.minimum.at(least, graph.head[usual], graph.cost[usual])
     return least
+
+
+def dear_leaves(fleet: Fleet, tree: Tree) -> Flags:
+    """Mark the nodes that feed no one, and pay more than the least that they could."""
+    dear: Flags = (fan_outs(tree) == 0) & (tree.price > cheapest_prices(fleet)[fleet.group])
+    return dear
 
 
 def clusters(fleet: Fleet) -> Ints:
@@ -56,7 +63,7 @@ def nested_clusters(fleet: Fleet) -> list[Ints]:
 
 
 def _link_prices(fleet: Fleet) -> Floats:
-    """An arc into a hub counts at the hub's price, and one from the root is no link."""
+    """Price each arc as a link: infinite from the root, and at the hub's price into a hub."""
     graph, hubs_from = fleet.graph, class_count(fleet)
     hub_price, leaving = np.zeros(len(fleet.cap)), graph.tail >= hubs_from
     hub_price[graph.tail[leaving]] = graph.cost[leaving]

@@ -36,12 +36,9 @@ def find_states(fleet: Fleet, most_moves: int) -> States:
     arcs = np.flatnonzero(_useful(fleet))
     sent = (graph.tail[arcs] != ROOT) & (graph.tail[arcs] <= fleet.group[-1])
     sums = _sums(np.unique(graph.delay[arcs[sent]]), graph.budget)
-    hubs_are_instant = not graph.delay[graph.tail >= class_count(fleet)].any()
-    if (
-        sums is not None
-        and hubs_are_instant
-        and (states := _sweep(fleet, arcs, to_go, sums, most_moves))
-    ):
+    # Layers cannot express a delay on the way out of a hub.
+    instant = not graph.delay[graph.tail >= class_count(fleet)].any()
+    if sums is not None and instant and (states := _sweep(fleet, arcs, to_go, sums, most_moves)):
         return states
     groups = np.arange(len(fleet.cap))
     return States(groups, np.sign(groups), graph.tail[arcs], graph.head[arcs], arcs, timed=False)
@@ -66,7 +63,7 @@ def as_problem(fleet: Fleet, states: States) -> Problem:
 
 
 def _useful(fleet: Fleet) -> Flags:
-    """The cloud beats a link only if it has places for all, and even its dearest entry does."""
+    """Mark the useful arcs. Only an uncapped cloud beats a link, at the class's highest price."""
     graph, entries = fleet.graph, fleet.graph.tail == ROOT
     dearest = fleet.entry_price[fleet.first[graph.head[entries] + 1] - 1]
     return useful_arcs(graph, dearest if fleet.cap[ROOT] == UNCAPPED else dearest + np.inf)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from edd_agent.model.problem import NONE, Flags, Ints, Problem
-from edd_agent.solvers.graph.trees import pruned
+from edd_agent.model.problem import NONE, Ints, Problem, frozen
+from edd_agent.solvers.graph.trees import arrivals_of, pruned
 from edd_agent.solvers.kernel import kernel, step
 
 
@@ -13,8 +13,10 @@ def merged(problem: Problem, one: Ints, other: Ints) -> Ints:
     Nodes with the same path from the root in both plans stay. The rest fall into regions that no
     transfer of either plan connects, so each region can follow whichever plan is cheaper there.
     """
-    differs = one != other
-    _spread_down(problem, one, differs, ~differs & (one != NONE), np.empty_like(one))
+    # With a delay of 1 on each arc that differs, the nodes below such an arc arrive after time 0.
+    differs, marks = one != other, np.zeros(len(problem.tail) + 1, np.int64)
+    marks[one[differs]] = 1
+    differs |= (arrivals_of(frozen(problem._replace(delay=marks)), one) > 0) & (one != NONE)
     arcs = np.concatenate([one[differs], other[differs]])
     arcs = arcs[arcs != NONE]
     region = components(problem, arcs[differs[problem.tail[arcs]]])
@@ -32,19 +34,6 @@ def connected(tails: Ints, heads: Ints, nodes: int) -> Ints:
     leader = np.arange(nodes)
     _unite(tails, heads, leader)
     return leader
-
-
-@kernel
-def _spread_down(
-    problem: Problem, parents: Ints, differs: Flags, unknown: Flags, trail: Ints
-) -> None:
-    for start in range(len(parents)):
-        node, length = start, 0
-        while unknown[node]:
-            unknown[node], trail[length] = False, node
-            node, length = problem.tail[parents[node]], length + 1
-        for index in range(length):
-            differs[trail[index]] = differs[node]
 
 
 @kernel

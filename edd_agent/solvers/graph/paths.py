@@ -12,7 +12,8 @@ _SENDER = np.dtype([("arc", "u4"), ("node", "u4"), ("delay", "i8"), ("price", "f
 _LABEL = record_type(ints="node arc onward due", floats="cost")
 _MOST_LABELS = 4096
 _TARGET = 0
-# A dear arc is still of use if it is refunded, so this many are looked at whatever they cost.
+# A dear arc can be worth taking when its sender's own feed is refunded. So a node's first few arcs
+# are tried even if their price alone is too high.
 _SENDERS_ALWAYS_SEEN = 7
 
 # What the search must know of each node. A path may start at a node whose `arrival` is early
@@ -53,11 +54,11 @@ def senders_as_given(problem: Problem) -> Senders:
 
 
 def senders_by_price(problem: Problem, prices: Floats) -> Senders:
-    """The root's arcs come first all the same, so a search that is cut short still sees them."""
+    """Sort each node's arcs by price, after the root's, which even a short search must see."""
     order = np.arange(len(prices))
     if np.diff(problem.in_start).max() > 2 * _SENDERS_ALWAYS_SEEN:
         keys = np.where(problem.tail == ROOT, -1, prices.view(np.int64) >> 33)
-        order = group_order(keys)  # The leading bits of a price sort as it does, and sooner.
+        order = group_order(keys)  # A price's leading bits sort like the price, but faster.
         order, unsorted = order[group_order(problem.head[order])], _SENDERS_ALWAYS_SEEN
     else:
         unsorted = NEVER
@@ -81,18 +82,12 @@ def make_path_search(earliest: Ints, arrival: Ints, budget: int) -> PathSearch:
 
 @step
 def cheapest_path(
-    senders: Senders,
-    search: PathSearch,
-    target: int,
-    ceiling: float,
-    time_price: float,
-    effort: int,
+    senders: Senders, search: PathSearch, target: int, ceiling: float, effort: int
 ) -> int:
     """Return the first label of the cheapest path under `ceiling`, or NONE.
 
     It searches backwards from the target, keeping a label only if it is cheaper or leaves more
-    time than another at its node. After `effort` arcs it returns the best found so far. Each
-    unit of time by which the target gets the data later than it could costs `time_price`.
+    time than another at its node. After `effort` arcs it returns the best found so far.
     """
     nodes, labels, heap, work = search
     stamp, done, best, count = work[0] + 1, 0, NONE, 1
@@ -101,7 +96,6 @@ def cheapest_path(
     visit["search"], visit["seen_due"], visit["seen_cost"] = stamp, NEVER, 0.0
     visit["settled_due"] = -1
     push(heap, int(_TARGET), 0.0)
-    ceiling += time_price * (visit["due"] - visit["earliest"])
     while heap.size[0] and heap.keys[0] < ceiling and done < effort:
         label = pop(heap)
         node, spent, due = labels[label]["node"], labels[label]["cost"], labels[label]["due"]
@@ -119,14 +113,12 @@ def cheapest_path(
             sender, sender_due = nodes[arc["node"]], due - arc["delay"]
             if sender["earliest"] > sender_due:
                 continue
-            lag = arc["delay"] + sender["earliest"] - nodes[node]["earliest"]
             if sender["arrival"] <= sender_due:
-                cost += time_price * (lag + sender["arrival"] - sender["earliest"])
                 if cost >= ceiling:
                     continue
                 best, ceiling = count, cost
             else:
-                cost = spent + max(arc["price"] - sender["refund"], 0.0) + time_price * lag
+                cost = spent + max(arc["price"] - sender["refund"], 0.0)
                 sender_due = min(sender_due, sender["due"])
                 if cost + senders.least[arc["node"]] >= ceiling:
                     continue

@@ -57,10 +57,8 @@ def useful_arcs(problem: Problem, entry_prices: Floats) -> Flags:
 
 def _least_delays(start: Ints, arcs: Ints, far_end: Ints, delay: Ints, sources: Ints) -> Quickest:
     nodes = len(start) - 1
-    found, settled = (
-        Quickest(np.full(nodes, NEVER), np.full(nodes, NONE)),
-        np.empty(nodes, np.int64),
-    )
+    found = Quickest(np.full(nodes, NEVER), np.full(nodes, NONE))
+    settled = np.empty(nodes, np.int64)
     found.time[sources], settled[: len(sources)] = 0, sources
     _dijkstra(_Graph(start, arcs, far_end, delay), found, settled, len(sources), make_heap(nodes))
     return found
@@ -68,7 +66,7 @@ def _least_delays(start: Ints, arcs: Ints, far_end: Ints, delay: Ints, sources: 
 
 @kernel
 def _dijkstra(graph: _Graph, found: Quickest, settled: Ints, count: int, heap: Heap) -> None:
-    # A node that an instant arc reaches is settled at once. Most are, and they skip the heap.
+    # A node that is reached by an instant arc is settled at once, which spares most the heap.
     while count or heap.size[0]:
         if count:
             count -= 1

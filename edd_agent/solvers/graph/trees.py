@@ -23,10 +23,6 @@ def carried_over(problem: Problem, arcs: Ints) -> Ints:
     return parents_of(problem, np.flatnonzero(used[problem.origin]))
 
 
-def cost_of(problem: Problem, parents: Ints) -> float:
-    return float(problem.cost[arcs_of(parents)].sum())
-
-
 def arrivals_of(problem: Problem, parents: Ints) -> Ints:
     """Return when each node on the way to a wanted one has the data; NEVER for all others."""
     arrival = np.full(len(parents), NEVER)

@@ -12,6 +12,9 @@ from edd_agent.solvers.bounds.route_graphs import DESTINATION, SOURCE, Routes, f
 from edd_agent.solvers.mip.linear_model import LinearModel
 from edd_agent.solvers.parameters import PROGRAMS
 
+# A delay under this share of the limit is lost in the solver's tolerances.
+_NEGLIGIBLE_DELAY = 1e-4
+
 
 def formulate(graph: Layered) -> tuple[LinearModel, Floats]:
     """Return the model, and each node's share of a bound that its rows are known to give."""
@@ -19,14 +22,13 @@ def formulate(graph: Layered) -> tuple[LinearModel, Floats]:
     used = model.add_variables(len(problem.tail), integer=True)
     _add_tree_rules(model, graph, used)
     if graph.has_layers:
-        routes = find_routes(graph, 4 * PROGRAMS.most_cut_terms, grain=1)
+        routes = find_routes(graph, 4 * PROGRAMS.most_cut_terms, resolution=1)
         if routes:
             _add_cover_cuts(model, routes, used)
     else:
         most_flows = min(PROGRAMS.flows_per_arc * len(used), PROGRAMS.most_flows)
-        routes = (
-            find_routes(graph, most_flows, 1 + problem.budget // 40) if problem.budget else None
-        )
+        resolution = 1 + problem.budget // 40
+        routes = find_routes(graph, most_flows, resolution) if problem.budget else None
         if routes:
             _add_flows(model, routes, used)
     add_timing(model, problem, used, layered=graph.has_layers)
@@ -36,11 +38,11 @@ def formulate(graph: Layered) -> tuple[LinearModel, Floats]:
 def add_timing(model: LinearModel, problem: Problem, used: Ints, *, layered: bool = False) -> None:
     """Keep the used arcs in time, unless layers do that, and free of cycles."""
     if problem.budget and not layered:
-        # Rounded down, so that no path is late by about the solver's tolerance, where it
-        # contradicts itself. A late path that this lets through is forbidden when it is met.
+        # HiGHS can contradict itself on a row that misses by about its tolerance, so delays are
+        # rounded down to a coarser grid. A late path that gets through is forbidden afterwards.
         _add_order(model, problem, used, np.floor(problem.delay / problem.budget * 2**16) / 2**16)
-    timeless = (problem.delay * 10_000.0 <= problem.budget) & (problem.tail != ROOT)
-    if timeless.any():  # Time cannot rule out a cycle that takes none.
+    timeless = (problem.delay <= _NEGLIGIBLE_DELAY * problem.budget) & (problem.tail != ROOT)
+    if timeless.any():  # Arrival times alone would allow a cycle of instant links.
         _add_order(model, problem, used, timeless / len(problem.wanted))
 
 
@@ -79,9 +81,8 @@ def _add_cover_cuts(model: LinearModel, routes: Routes, used: Ints) -> None:
     whole = np.ones(len(routes.states), np.bool_)
     whole[destination[routes.arc == len(used)]] = False
     feeds = (routes.sender == SOURCE) & whole[destination]
-    model.add_rows(
-        len(whole), (destination[feeds], used[routes.arc[feeds]], 1), least=whole.astype(np.float64)
-    )
+    entries = destination[feeds], used[routes.arc[feeds]], 1
+    model.add_rows(len(whole), entries, least=whole.astype(np.float64))
 
 
 def _add_flows(model: LinearModel, routes: Routes, used: Ints) -> None:
@@ -91,10 +92,8 @@ def _add_flows(model: LinearModel, routes: Routes, used: Ints) -> None:
     offset = np.repeat(first_state, np.diff(routes.start))
     balance = np.zeros(routes.states.sum())
     balance[first_state + SOURCE], balance[first_state + DESTINATION] = -1, 1
-    inflow, outflow = (
-        (offset + routes.receiver.astype(np.int64), flow, 1),
-        (offset + routes.sender.astype(np.int64), flow, -1),
-    )
+    inflow = offset + routes.receiver.astype(np.int64), flow, 1
+    outflow = offset + routes.sender.astype(np.int64), flow, -1
     model.add_rows(len(balance), inflow, outflow, least=balance, most=balance)
     real = np.flatnonzero(routes.arc < len(used))
     claims, row = np.unique(routes.claim[real], return_inverse=True)

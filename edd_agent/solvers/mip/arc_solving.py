@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from edd_agent.model.problem import NEVER, NONE, ROOT, Floats, Ints, Problem, repriced
-from edd_agent.solvers.bounds.layers import Layered, discounted
+from edd_agent.solvers.bounds.layers import Layered, discounted, use_of_originals
 from edd_agent.solvers.edd_a.mending import edd_a
 from edd_agent.solvers.graph.reach import earliest_arrivals
 from edd_agent.solvers.graph.trees import arcs_of, arrivals_of, parents_of
@@ -18,30 +18,28 @@ from edd_agent.solvers.search.uncapped.construction import greedy_plan
 def edd_ip(
     best: UncappedIncumbent, graph: Layered, deadline: float, *, rounding: bool
 ) -> Iterator[object]:
-    """Solve on a graph that holds the incumbent's plan, pausing when the incumbent has news.
+    """Solve on a graph that holds the incumbent's plan, pausing whenever that has improved.
 
     With `rounding`, first make a plan from the relaxation: HiGHS is slow to better a poor start.
     """
     if best.optimal:
         return
-    model, shares = formulate(graph)
+    problem, (model, shares) = best.problem, formulate(graph)
     shares = shares[: len(best.plan)]
     best.offer_bounds(best.by_component(shares))
     yield None
     if rounding and not best.optimal:
-        values, bound = solve_below(
-            best, model, graph.problem.cost, _start(best, graph), deadline, relaxed=True
-        )
+        values, bound = solve_below(best, model, graph.problem.cost, None, deadline, relaxed=True)
         best.offer_total_bound(bound)
         if values is not None:
-            prices = discounted(best.problem.cost, graph, values)
-            best.offer_plan(edd_a(repriced(best.problem, prices)))
-            best.offer_plan((yield from greedy_plan(best.problem, prices, shares)))
+            prices = discounted(problem.cost, use_of_originals(graph, values, len(problem.cost)))
+            best.offer_plan(edd_a(repriced(problem, prices)))
+            best.offer_plan((yield from greedy_plan(problem, prices, shares)))
         yield None
 
     def adopt(values: Floats) -> tuple[Ints, int] | None:
         chosen = np.flatnonzero(np.rint(values))
-        plan = parents_of(best.problem, arcs_of(graph.problem.origin[chosen]))
+        plan = parents_of(problem, arcs_of(graph.problem.origin[chosen]))
         if not best.is_valid(plan):
             return _faulty_path(graph.problem, parents_of(graph.problem, chosen))
         best.offer_plan(plan)

@@ -1,6 +1,6 @@
 """The count program: how many nodes make each move between states.
 
-Where states are timed it is exact, since counts within the caps can be dealt out as a tree.
+Where states are timed it is exact, since counts within the caps can be turned into a tree.
 Otherwise it is a relaxation.
 """
 
@@ -14,9 +14,8 @@ from edd_agent.solvers.fleet.clusters import cheapest_links
 from edd_agent.solvers.fleet.states import States
 from edd_agent.solvers.mip.cuts import add_capacity_cuts, add_connection_cuts
 from edd_agent.solvers.mip.linear_model import LinearModel
-from edd_agent.solvers.parameters import PROGRAMS
 
-# The first priority of the counts that only fill places.
+# Counts that only fill spare places are branched on last, at this priority and above.
 FILLING = 1000
 
 
@@ -29,7 +28,7 @@ class Program(NamedTuple):
     priority: Ints
 
 
-def count_program(fleet: Fleet, states: States, *, feasibility_phase: bool, exact: bool) -> Program:
+def count_program(fleet: Fleet, states: States, *, feasibility_phase: bool) -> Program:
     """In the `feasibility_phase`, a wanted node may be left over at a price of 1."""
     graph, model, count = fleet.graph, LinearModel(), len(states.group)
     size = np.where(sizes(fleet) > 0, sizes(fleet), len(fleet.group))[states.group]
@@ -40,49 +39,41 @@ def count_program(fleet: Fleet, states: States, *, feasibility_phase: bool, exac
     moves = model.add_variables(len(tail), most=most, integer=True)
     fed, each = model.add_variables(count, most=most_fed, integer=True), np.arange(count)
     model.add_rows(count, (head, moves, 1), (each, fed, -1), least=0, most=0)
-    model.add_rows(count, (tail[sent], moves[sent], 1), (each, fed, -cap), most=0)
+    senders, row = np.unique(tail[sent], return_inverse=True)
+    places = np.arange(len(senders)), fed[senders], -cap[senders]
+    model.add_rows(len(senders), (row, moves[sent], 1), places, most=0)
     # A sender cannot give a small class more places than it has members.
     tight = sent[size[head[sent]] < cap[tail[sent]]]
     rows = np.arange(len(tight))
-    model.add_rows(
-        len(tight), (rows, moves[tight], 1), (rows, fed[tail[tight]], -size[head[tight]]), most=0
-    )
+    members_only = rows, fed[tail[tight]], -size[head[tight]]
+    model.add_rows(len(tight), (rows, moves[tight], 1), members_only, most=0)
 
     classes = class_count(fleet)
     members = sizes(fleet)[:classes].astype(np.float64)
     need = members * graph.wanted[:classes]
     real = np.flatnonzero(states.group < classes)
-    left = model.add_variables(
-        classes * feasibility_phase, most=need[: classes * feasibility_phase], integer=True
-    )
+    may_be_left = need[: classes * feasibility_phase]
+    left = model.add_variables(len(may_be_left), most=may_be_left, integer=True)
     served = (states.group[real], fed[real], 1), (np.arange(len(left)), left, 1)
     model.add_rows(classes, *served, least=need, most=members)
-    surcharges = _add_tiers(model, fleet, states, exact=exact)
-    prices = np.concatenate(
-        [graph.cost[states.arc], np.zeros(count), np.ones(len(left)), surcharges]
-    )
+    surcharges = _add_tiers(model, fleet, states)
+    prices = [graph.cost[states.arc], np.zeros(count), np.ones(len(left)), surcharges]
 
     inside = np.append(graph.cost, np.inf)[cheapest_links(fleet)][states.group[head]]
     entering = (tail == ROOT) & ~fleet.holder[states.group[head]]
-    if (places := cloud_places(fleet)) < UNCAPPED:
-        model.add_rows(1, (tail[entering], moves[entering], 1), most=places)
+    if cloud_places(fleet) < UNCAPPED:
+        model.add_rows(1, (tail[entering], moves[entering], 1), most=cloud_places(fleet))
     dear = (tail != ROOT) & (graph.cost[states.arc] > inside)
     totals = _add_totals(model, np.where(entering, 0, np.where(dear, states.layer[head], -1)), most)
     add_capacity_cuts(model, fleet, states, left)
     if is_plain(fleet) and not feasibility_phase:
         add_connection_cuts(model, fleet, states)
     # What a plan costs is mostly settled by its entries and dear moves. The rest only fill places.
-    priority = np.concatenate(
-        [
-            np.where(
-                entering | dear, 2 * states.layer[head] + 1, FILLING + 2 * states.layer[head] + 1
-            ),
-            FILLING + 2 * states.layer,
-            np.full(len(left) + len(surcharges), 2 * FILLING),
-            2 * np.arange(totals),
-        ]
-    )
-    return Program(states, model, np.append(prices, np.zeros(totals)), priority)
+    of_moves = 2 * states.layer[head] + 1 + FILLING * ~(entering | dear)
+    of_others = np.full(len(left) + len(surcharges), 2 * FILLING)
+    priority = [of_moves, FILLING + 2 * states.layer, of_others, 2 * np.arange(totals)]
+    all_prices = np.concatenate([*prices, np.zeros(totals)])
+    return Program(states, model, all_prices, np.concatenate(priority))
 
 
 def _most_fed(states: States, size: Ints, cap: Ints) -> Ints:
@@ -95,8 +86,8 @@ def _most_fed(states: States, size: Ints, cap: Ints) -> Ints:
     return most.astype(np.int64)
 
 
-def _add_tiers(model: LinearModel, fleet: Fleet, states: States, *, exact: bool) -> Floats:
-    """Entries past a class's cheapest pay what their members cost more. Return those surcharges."""
+def _add_tiers(model: LinearModel, fleet: Fleet, states: States) -> Floats:
+    """Add a variable for each cloud price in a class. Return how far each is above the lowest."""
     surcharges, price = [np.zeros(0)], fleet.entry_price
     entries = np.flatnonzero(states.tail == ROOT)
     group = states.group[states.head[entries]]
@@ -104,11 +95,6 @@ def _add_tiers(model: LinearModel, fleet: Fleet, states: States, *, exact: bool)
     for index in np.flatnonzero(price[first] != price[end - 1]).tolist():
         own = price[first[index] : end[index]]
         starts = np.unique(own, return_index=True)[1]
-        if not exact and len(starts) > 2 * PROGRAMS.exact_tiers:
-            bands = np.geomspace(
-                PROGRAMS.exact_tiers, len(starts) - 1, PROGRAMS.exact_tiers
-            ).astype(np.int64)
-            starts = starts[np.union1d(np.arange(PROGRAMS.exact_tiers), bands)]
         tiers = model.add_variables(len(starts), most=np.diff(starts, append=len(own)))
         entry = (np.zeros(1, np.int64), entries[index : index + 1], -1)
         model.add_rows(1, (np.zeros_like(tiers), tiers, 1), entry, least=0, most=0)

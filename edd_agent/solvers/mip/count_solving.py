@@ -1,13 +1,14 @@
 """EDD-IP under caps: the count program in whole numbers."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 
 from edd_agent.model.fleet import Fleet, Tree, is_plain, route_delays, sizes
 from edd_agent.model.problem import NONE, ROOT, Floats, Ints, make_problem, runs
-from edd_agent.solvers.fleet.ancestry import holds, path_sums
-from edd_agent.solvers.fleet.dealing import dealt
+from edd_agent.solvers.fleet.ancestry import depths, is_feasible, path_sums
+from edd_agent.solvers.fleet.disaggregation import disaggregated
 from edd_agent.solvers.fleet.states import States, as_problem, find_states
 from edd_agent.solvers.mip.arc_model import add_timing
 from edd_agent.solvers.mip.count_model import count_program
@@ -17,7 +18,7 @@ from edd_agent.solvers.search.capped.incumbent import CappedIncumbent
 
 
 def solve_counts(best: CappedIncumbent, deadline: float) -> Iterator[None]:
-    """Pause whenever the incumbent has news.
+    """Solve the count program, pausing whenever the incumbent has improved.
 
     Untimed states are exact only for single nodes, with arrival times as in the paper. Where the
     nodes have too many pairs for that, the program gives a bound and no plan.
@@ -26,7 +27,7 @@ def solve_counts(best: CappedIncumbent, deadline: float) -> Iterator[None]:
     states = find_states(fleet, PROGRAMS.most_moves)
     if not states.timed and not is_plain(fleet) and (single := _node_by_node(fleet)):
         fleet, states = single, find_states(single, PROGRAMS.most_moves)
-    program = count_program(fleet, states, feasibility_phase=best.feasibility_phase, exact=True)
+    program = count_program(fleet, states, feasibility_phase=best.feasibility_phase)
     gives_plans = states.timed or is_plain(fleet)
     if gives_plans and not states.timed:
         add_timing(program.model, as_problem(fleet, states), np.arange(len(states.arc)))
@@ -37,8 +38,8 @@ def solve_counts(best: CappedIncumbent, deadline: float) -> Iterator[None]:
     def adopt(values: Floats) -> tuple[Ints, int] | None:
         if not gives_plans:
             return None
-        best.offer_mended(tree := dealt(fleet, states, values))
-        return None if holds(fleet, tree) else _faulty_path(fleet, states, tree)
+        best.offer_mended(tree := disaggregated(fleet, states, values))
+        return None if is_feasible(fleet, tree) else _faulty_path(fleet, states, tree)
 
     yield from solve_until_proven(best, program.model, program.prices, start, adopt, deadline)
 
@@ -71,23 +72,16 @@ def _node_by_node(fleet: Fleet) -> Fleet | None:
 def _counts(fleet: Fleet, states: States, tree: Tree) -> Floats | None:
     """Count a plan's moves, for the solver to start from. None if one is not among the states'."""
     graph, counts = fleet.graph, np.zeros(len(states.arc))
-    moves: dict[tuple[int, int], list[int]] = {}
-    for move, ends in enumerate(
-        zip(states.tail.tolist(), states.group[states.head].tolist(), strict=True)
-    ):
-        moves.setdefault(ends, []).append(move)
-    hubs: dict[int, list[int]] = {}
-    for move in np.flatnonzero(states.group[states.head] > fleet.group[-1]).tolist():
-        hubs.setdefault(int(states.tail[move]), []).append(move)
+    moves: dict[tuple[int, int], list[int]] = defaultdict(list)
+    into_hubs: dict[int, list[int]] = defaultdict(list)
+    for move, (tail, group) in enumerate(np.c_[states.tail, states.group[states.head]].tolist()):
+        (into_hubs[tail] if group > fleet.group[-1] else moves[tail, group]).append(move)
     state, fed = {ROOT: ROOT}, np.flatnonzero(tree.parent != NONE)
-    depth = path_sums(tree.parent, (tree.parent != NONE).astype(np.int64))
-    for node in fed[np.argsort(depth[fed], kind="stable")].tolist():
+    for node in fed[np.argsort(depths(tree.parent)[fed], kind="stable")].tolist():
         tail, group = state[int(tree.parent[node])], int(fleet.group[node])
-        ways = [[move] for move in moves.get((tail, group), [])]
-        for into_hub in hubs.get(tail, []):
-            ways += [
-                [into_hub, move] for move in moves.get((int(states.head[into_hub]), group), [])
-            ]
+        ways = [[move] for move in moves[tail, group]]
+        for first in into_hubs[tail]:
+            ways += [[first, last] for last in moves[int(states.head[first]), group]]
         fitting = [
             way
             for way in ways

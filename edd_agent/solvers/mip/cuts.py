@@ -12,7 +12,7 @@ from edd_agent.solvers.parameters import PROGRAMS
 
 
 def add_connection_cuts(model: LinearModel, fleet: Fleet, states: States) -> None:
-    """Every plan crosses dual ascent's cuts, caps or not."""
+    """Add dual ascent's cuts, which every plan must cross, with caps or without."""
     problem = as_problem(fleet, states)
     ascent = DualAscent(problem, PROGRAMS.cut_terms_per_move * len(problem.tail))
     ascent.advance(PROGRAMS.ascent_work_per_move * len(problem.tail))
@@ -31,10 +31,8 @@ def add_capacity_cuts(model: LinearModel, fleet: Fleet, states: States, left: In
         need = np.bincount(label, sizes(fleet) * fleet.graph.wanted, len(label)).astype(np.float64)
         cluster = label[states.group]
         inside = (cluster[states.tail] == cluster[states.head]) & (states.tail != ROOT)
-        serves, into = (
-            _yields(fleet, states, inside, need[cluster])[states.head],
-            cluster[states.head],
-        )
+        serves = _yields(fleet, states, inside, need[cluster])[states.head]
+        into = cluster[states.head]
         held = (serves * sizes(fleet)[states.group[states.head]])[from_holder]
         need -= np.bincount(into[from_holder], held, len(need))
         entering = np.flatnonzero(~inside & ~from_holder & (serves > 0))
@@ -86,6 +84,5 @@ def _add_rounded(
     whole, part = np.divmod(serves[terms], safe[cluster])
     weights = whole + np.minimum(part / rest[cluster], 1)
     rows = (np.cumsum(useful) - 1)[cluster]
-    model.add_rows(
-        int(useful.sum()), (rows, variables[terms], weights), least=np.ceil(need / safe)[useful]
-    )
+    least = np.ceil(need / safe)[useful]
+    model.add_rows(len(least), (rows, variables[terms], weights), least=least)

@@ -10,15 +10,16 @@ from collections.abc import Generator, Iterator
 import numpy as np
 
 from edd_agent.model.problem import Floats
-from edd_agent.solvers.fleet.dealing import dealt, rounded
+from edd_agent.solvers.fleet.disaggregation import disaggregated, rounded
 from edd_agent.solvers.incumbent import rounded_up
 from edd_agent.solvers.mip.count_model import FILLING, Program
 from edd_agent.solvers.mip.relaxation import Relaxation, Relaxed
+from edd_agent.solvers.mip.solving import IMPOSSIBLE_BOUND
 from edd_agent.solvers.parameters import PROGRAMS
 from edd_agent.solvers.search.capped.incumbent import CappedIncumbent
 
-_WORK_PER_DEALT_NODE = 600
-_WORK_PER_DEAL = 500_000
+_ROUNDING_WORK_PER_NODE = 600
+_ROUNDING_WORK = 500_000
 _WORK_BETWEEN_PAUSES = 60_000_000
 
 # Variables, each with the least and the most that it may be.
@@ -28,7 +29,7 @@ _NEARLY = 1e-4
 
 
 class Diving:
-    """`usage` is the first relaxation's value of each variable, if it was solved."""
+    """Offers the incumbent the bounds of branches, and the plans that their solutions round to."""
 
     def __init__(
         self, best: CappedIncumbent, program: Program, relaxation: Relaxation, root_work: int
@@ -38,13 +39,11 @@ class Diving:
         self._waiting: list[tuple[float, int, _Branch]] = [(best.lower_bound, 0, _ROOT)]
         self._order, self._work = itertools.count(), root_work
         self._unsettled = best.cost  # The lowest bound of the branches that got no answer.
-        self.usage: Floats | None = None
 
     def relax(self) -> Generator[int, None, Relaxed | None]:
-        """Offer the first bound. For this alone, the program may be a looser fleet's."""
+        """Offer the root's bound. For this, the program may be for a relaxation of the fleet."""
         root = yield from self._solve(_ROOT)
-        # The plan in hand is a solution, so only numerical trouble could make the bound pass it.
-        if root.bound > self._best.cost * (1 + 1e-6):
+        if root.bound > self._best.cost * IMPOSSIBLE_BOUND:
             return None
         self._best.offer_bounds(root.bound)
         return root
@@ -54,17 +53,16 @@ class Diving:
         best, waiting, root_work = self._best, self._waiting, self._work
         if (root := (yield from self.relax())) is None:
             return
-        root_spent, self._work, self.usage = root_work - self._work, work, root.values
+        root_spent, self._work = root_work - self._work, work
         if root.values is None or best.optimal or not self._program.states.timed:
             return
-        yield from self._deal_each_way(root.values)
+        yield from self._offer_roundings(root.values)
         if self._relaxation.simplex:
             self._work = max(work, int(rounding_ratio * root_spent))
             yield from self._bound_by_entries(root.values)
             yield from self._round_in_batches(root.bound, root.values)
             self._work = min(self._work, work)
         while waiting and self._work > 0 and not best.optimal and self._relaxation.simplex:
-            self._relaxation.drop(root.bound + root.reduced > best.worth_finding)
             bound, _, branch = heapq.heappop(waiting)
             yield from self._dive(bound, branch)
             best.offer_bounds(min(self._unsettled, waiting[0][0] if waiting else np.inf))
@@ -76,15 +74,15 @@ class Diving:
         for as long as they cost nothing, in whole price steps.
         """
         best, priority, branch = self._best, self._program.priority, _ROOT
-        growth, dealt_out = 1, False
+        growth, offered = 1, False
         while self._work > 0 and not best.optimal:
             part = values - np.floor(values + _NEARLY)
             split = np.flatnonzero(part[: len(self._program.states.arc)] > _NEARLY)
             if not len(split):
                 break
-            if priority[split].min() >= FILLING and branch and not dealt_out:
-                dealt_out = True
-                yield from self._deal_each_way(values)
+            if priority[split].min() >= FILLING and branch and not offered:
+                offered = True
+                yield from self._offer_roundings(values)
                 continue
             split = split[priority[split] == priority[split].min()]
             split = split[np.argsort(-part[split], kind="stable")]
@@ -104,15 +102,15 @@ class Diving:
                 break
             branch, values, bound = branch + raised, found.values, found.bound
         if branch:
-            yield from self._deal_each_way(values)
+            yield from self._offer_roundings(values)
 
-    def _deal_each_way(self, values: Floats) -> Iterator[int]:
+    def _offer_roundings(self, values: Floats) -> Iterator[int]:
         for offset in PROGRAMS.rounding_offsets:
             if not self._best.optimal:
-                yield self._deal(values, offset)
+                yield self._offer_rounded(values, offset)
 
     def _dive(self, bound: float, branch: _Branch) -> Iterator[int]:
-        best, dealt_out = self._best, False
+        best, offered = self._best, False
         while bound <= best.worth_finding:
             found = yield from self._solve(branch)
             bound, values = max(bound, found.bound), found.values
@@ -120,25 +118,24 @@ class Diving:
                 return
             variable = None if values is None else _branching_variable(self._program, values)
             filling = variable is not None and self._program.priority[variable] >= FILLING
-            if values is not None and (variable is None or (filling and not dealt_out)):
-                self._work -= self._deal(values, PROGRAMS.rounding_offsets[0])
-                dealt_out = True
+            if values is not None and (variable is None or (filling and not offered)):
+                self._work -= self._offer_rounded(values, PROGRAMS.rounding_offsets[0])
+                offered = True
             if values is None or variable is None or self._work <= 0:
                 self._unsettled = min(self._unsettled, bound)
                 return
             down, up = self._split(branch, variable, values[variable])
-            branch, other = (
-                (up, down) if values[variable] % 1 > PROGRAMS.rounds_up_from else (down, up)
-            )
+            rounds_up = values[variable] % 1 > PROGRAMS.rounds_up_from
+            branch, other = (up, down) if rounds_up else (down, up)
             heapq.heappush(self._waiting, (bound, -next(self._order), other))
 
     def _split(self, branch: _Branch, variable: int, value: float) -> tuple[_Branch, _Branch]:
-        """The relaxation's bounds must be this branch's."""
+        """Return the branches below and above the value. `branch` must be the last one solved."""
         least, most = self._relaxation.least[variable], self._relaxation.most[variable]
         return (*branch, (variable, least, value // 1)), (*branch, (variable, value // 1 + 1, most))
 
     def _bound_by_entries(self, values: Floats) -> Iterator[int]:
-        """The number of entries says the most about the cost, so both of its sides are bounded."""
+        """Branch once on the number of entries, which raises the bound the most."""
         variable, bounds = _branching_variable(self._program, values), []
         if variable is not None and self._program.priority[variable] == 0:
             for branch in self._split(_ROOT, variable, values[variable]):
@@ -155,17 +152,14 @@ class Diving:
             found = relaxation.solve(at_once if relaxation.simplex else self._work)
             self._work -= found.work
             yield found.work
-            if (
-                found.values is not None
-                or found.bound > self._best.worth_finding
-                or self._work <= 0
-            ):
+            pruned = found.bound > self._best.worth_finding
+            if found.values is not None or pruned or self._work <= 0:
                 return found
 
-    def _deal(self, values: Floats, offset: float) -> int:
+    def _offer_rounded(self, values: Floats, offset: float) -> int:
         best, states = self._best, self._program.states
-        best.offer_mended(dealt(best.fleet, states, rounded(states, values, offset)))
-        return _WORK_PER_DEAL + _WORK_PER_DEALT_NODE * len(best.fleet.group)
+        best.offer_mended(disaggregated(best.fleet, states, rounded(states, values, offset)))
+        return _ROUNDING_WORK + _ROUNDING_WORK_PER_NODE * len(best.fleet.group)
 
 
 def _branching_variable(program: Program, values: Floats) -> int | None:

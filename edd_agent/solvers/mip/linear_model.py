@@ -26,59 +26,74 @@ _GIVE_A_BOUND = (
 
 
 class Solution(NamedTuple):
-    """`values` is None if none was found. `bound` is the solver's, tolerances and all, or -inf.
+    """`values` is None if none was found. `bound` is the solver's, tolerances and all, or -inf."""
 
-    `infeasible` is set only if there was no start, and the solver says so without presolve too.
-    """
-
-    values: Floats | None
-    bound: float
-    optimal: bool
-    infeasible: bool = False
+    values: Floats | None = None
+    bound: float = -np.inf
+    optimal: bool = False
 
 
 class LinearModel:
-    """Minimises. No variable is below 0."""
+    """Minimises. A variable lies between 0 and its `most`, and a row between its two `sides`."""
 
     def __init__(self) -> None:
-        self._proto = model_pb2.ModelProto()
+        self.most, self.sides = np.zeros(0), np.zeros((2, 0))
         self._integer: list[bool] = []
         self._terms: list[tuple[Ints, Ints, Floats]] = []
 
     def add_variables(self, count: int, *, most: Numbers | Ints = 1, integer: bool = False) -> Ints:
-        variables = self._proto.variables
-        ids = np.arange(count) + len(variables.ids)
-        variables.ids.extend(ids.tolist())
-        variables.lower_bounds.extend([0.0] * count)
-        variables.upper_bounds.extend((np.zeros(count) + most).tolist())
+        self.most = np.append(self.most, np.zeros(count) + most)
         self._integer += [integer] * count
-        return ids
+        return np.arange(len(self.most) - count, len(self.most))
 
     def add_rows(
         self, count: int, *terms: Terms, least: Numbers = -np.inf, most: Numbers = np.inf
     ) -> None:
         """Each of `terms` gives rows, counted from 0, with variables and their coefficients."""
-        constraints = self._proto.linear_constraints
-        first = len(constraints.ids)
-        constraints.ids.extend(range(first, first + count))
-        constraints.lower_bounds.extend((np.zeros(count) + least).tolist())
-        constraints.upper_bounds.extend((np.zeros(count) + most).tolist())
+        first, zeros = self.sides.shape[1], np.zeros(count)
+        self.sides = np.append(self.sides, [zeros + least, zeros + most], axis=1)
         for rows, variables, coefficients in terms:
             self._terms.append((first + rows, variables, np.zeros(len(rows)) + coefficients))
+
+    def matrix(self) -> tuple[Ints, Ints, Floats]:
+        """Return the row, the variable and the coefficient of each cell that has a term."""
+        rows, variables, coefficients = map(np.concatenate, zip(*self._terms, strict=True))
+        cells, cell_of_term = np.unique(rows << 32 | variables, return_inverse=True)
+        weights = np.bincount(cell_of_term, coefficients).astype(np.float64, copy=False)
+        return cells >> 32, cells & (2**32 - 1), weights
+
+    def proto(self, prices: Floats, *, relaxed: bool) -> model_pb2.ModelProto:
+        """`prices` are for the first variables. If `relaxed`, none is integer."""
+        proto = model_pb2.ModelProto()
+        variables, rows = proto.variables, proto.linear_constraints
+        objective, matrix = proto.objective.linear_coefficients, proto.linear_constraint_matrix
+        for field, values in (
+            (variables.ids, np.arange(len(self.most))),
+            (variables.lower_bounds, np.zeros_like(self.most)),
+            (variables.upper_bounds, self.most),
+            (variables.integers, np.array(self._integer) & (not relaxed)),
+            (rows.ids, np.arange(self.sides.shape[1])),
+            (rows.lower_bounds, self.sides[0]),
+            (rows.upper_bounds, self.sides[1]),
+            (objective.ids, np.arange(len(prices))),
+            (objective.values, prices),
+            *zip(
+                (matrix.row_ids, matrix.column_ids, matrix.coefficients), self.matrix(), strict=True
+            ),
+        ):
+            field.extend(values.tolist())
+        return proto
 
     def solve(
         self, prices: Floats, start: Floats | None, deadline: float, *, relaxed: bool = False
     ) -> Solution:
-        """`prices` and `start` are for the first variables. If `relaxed`, none is integer."""
-        self._fill_in(prices)
-        self._proto.variables.integers[:] = [integer and not relaxed for integer in self._integer]
-        model = mathopt.Model.from_model_proto(self._proto)
+        """`start` has a value for each of the first variables."""
+        model = mathopt.Model.from_model_proto(self.proto(prices, relaxed=relaxed))
         priced = [model.get_variable(index) for index in range(len(prices))]
         hints = mathopt.ModelSolveParameters()
         if start is not None and not relaxed:
             hint = mathopt.SolutionHint(dict(zip(priced, start.tolist(), strict=False)))
             hints.solution_hints.append(hint)
-        called_infeasible = 0
         for presolve, tolerance in _ATTEMPTS:
             result = _run_highs(model, hints, deadline, presolve, tolerance)
             if result and result.termination.reason in _GIVE_A_BOUND:
@@ -86,32 +101,9 @@ class LinearModel:
                 values = np.array(result.variable_values(priced)) if found else None
                 optimal = result.termination.reason == mathopt.TerminationReason.OPTIMAL
                 return Solution(values, result.termination.objective_bounds.dual_bound, optimal)
-            if result and result.termination.reason == mathopt.TerminationReason.INFEASIBLE:
-                called_infeasible += 1
-            if start is None and called_infeasible > 1:
-                return Solution(None, -np.inf, optimal=False, infeasible=True)
             if time.monotonic() >= deadline:
                 break
-        return Solution(None, -np.inf, optimal=False)
-
-    def relaxed_proto(self, prices: Floats) -> model_pb2.ModelProto:
-        """Return the model with no whole numbers, for another solver."""
-        self._fill_in(prices)
-        self._proto.variables.integers[:] = [False] * len(self._integer)
-        return self._proto
-
-    def _fill_in(self, prices: Floats) -> None:
-        objective, matrix = self._proto.objective, self._proto.linear_constraint_matrix
-        objective.Clear()
-        objective.linear_coefficients.ids.extend(range(len(prices)))
-        objective.linear_coefficients.values.extend(prices.tolist())
-        rows, variables, coefficients = map(np.concatenate, zip(*self._terms, strict=True))
-        width = len(self._proto.variables.ids)
-        cells, cell_of_term = np.unique(rows * width + variables, return_inverse=True)
-        matrix.Clear()
-        matrix.row_ids.extend((cells // width).tolist())
-        matrix.column_ids.extend((cells % width).tolist())
-        matrix.coefficients.extend(np.bincount(cell_of_term, coefficients).tolist())
+        return Solution()
 
 
 def _run_highs(

@@ -24,9 +24,8 @@ from ortools.math_opt.core.python import solver
 from ortools.util.python.pybind_solve_interrupter import PySolveInterrupter
 from pybind11_abseil.status import StatusNotOk
 
-from edd_agent.model.problem import Flags, Floats
+from edd_agent.model.problem import Floats
 from edd_agent.solvers.mip.count_model import Program
-from edd_agent.solvers.parameters import PROGRAMS
 from edd_agent.solvers.work import Stopping
 
 _POLL_SECONDS = 0.05
@@ -39,15 +38,10 @@ _SPARSE = model_parameters_pb2.ModelSolveParametersProto(
 
 
 class Relaxed(NamedTuple):
-    """`values` is None if the solver did not finish. With an infinite `bound`, there are none.
-
-    A plan costs at least the bound, plus `reduced` for each unit by which a variable is above its
-    least.
-    """
+    """`values` is None if the solver did not finish. With an infinite `bound`, there are none."""
 
     bound: float
     values: Floats | None
-    reduced: Floats
     work: int
 
 
@@ -64,41 +58,19 @@ class Relaxation:
         self.simplex, self._stopping = simplex, stopping
         self._unit = ceiling / 1000
         self._prices = np.minimum(program.prices, ceiling) / self._unit
-        proto = program.model.relaxed_proto(self._prices)
-        matrix, rows = proto.linear_constraint_matrix, proto.linear_constraints
-        self._rows, self._columns = np.array(matrix.row_ids[:]), np.array(matrix.column_ids[:])
-        self._weights = np.array(matrix.coefficients[:])
-        self._sides = np.array(rows.lower_bounds[:]), np.array(rows.upper_bounds[:])
-        self.least = np.zeros(len(self._prices))
-        self.most = np.array(proto.variables.upper_bounds[:])
+        self._rows, self._columns, self._weights = program.model.matrix()
+        self._sides = program.model.sides
+        self.least, self.most = np.zeros(len(self._prices)), program.model.most.copy()
+        self.size = len(self._weights) + 4 * len(self._sides[0])
         self._told = self.least.copy(), self.most.copy()
-        self._alive = np.ones(len(self._prices), np.bool_)
         self._solver = solver.new(
             parameters_pb2.SOLVER_TYPE_GLOP if simplex else parameters_pb2.SOLVER_TYPE_PDLP,
-            proto,
+            program.model.proto(self._prices, relaxed=True),
             parameters_pb2.SolverInitializerProto(),
         )
 
-    @property
-    def size(self) -> int:
-        return len(self._weights) + 4 * len(self._sides[0])
-
-    def drop(self, variables: Flags) -> None:
-        """Fix these at 0 for good, once that saves enough to make up for losing the basis."""
-        variables = variables & self._alive
-        if variables.sum() > PROGRAMS.least_dropped * self._alive.sum():
-            deleted = np.flatnonzero(variables).tolist()
-            self._solver.update(model_update_pb2.ModelUpdateProto(deleted_variable_ids=deleted))
-            self._alive &= ~variables
-            kept = self._alive[self._columns]
-            self._rows, self._columns = self._rows[kept], self._columns[kept]
-            self._weights = self._weights[kept]
-
     def solve(self, work: int) -> Relaxed:
         """Solve between `least` and `most` as they are now, going on from the last solve."""
-        if self.least[~self._alive].any():
-            return Relaxed(np.inf, None, self._prices, 0)
-        self.most *= self._alive
         self._tell_bounds()
         size = self.size
         step_work = 8000 + min(2 * size, 100_000 + size // 4) if self.simplex else 3 * size
@@ -108,19 +80,17 @@ class Relaxation:
                 result = self._solver.solve(
                     parameters, _SPARSE, None, _NO_CALLBACK, None, interrupter
                 )
-        except StatusNotOk:  # Numerical trouble costs only this bound.
-            return Relaxed(0.0, None, 0 * self._prices, 100 * work)
+        except StatusNotOk:  # On numerical trouble, go on without this bound.
+            return Relaxed(0.0, None, 100 * work)
         steps = result.solve_stats.simplex_iterations + result.solve_stats.first_order_iterations
         done, reason = 300_000 + 70 * size + step_work * steps, result.termination.reason
         if self.simplex and reason == result_pb2.TERMINATION_REASON_INFEASIBLE:
-            return Relaxed(np.inf, None, self._prices, done)
+            return Relaxed(np.inf, None, done)
         found = result.solutions[0] if result.solutions else solution_pb2.SolutionProto()
-        bound, reduced = self._bound(_dense(found.dual_solution.dual_values, len(self._sides[0])))
+        bound = self._bound(_dense(found.dual_solution.dual_values, len(self._sides[0])))
         values = _dense(found.primal_solution.variable_values, len(self._prices))
         usable = reason == result_pb2.TERMINATION_REASON_OPTIMAL or not self.simplex
-        return Relaxed(
-            bound, values if usable and np.isfinite(values).all() else None, reduced, done
-        )
+        return Relaxed(bound, values if usable and np.isfinite(values).all() else None, done)
 
     def _parameters(self, iterations: int) -> parameters_pb2.SolveParametersProto:
         parameters = parameters_pb2.SolveParametersProto(iteration_limit=iterations)
@@ -138,16 +108,16 @@ class Relaxation:
         update = model_update_pb2.ModelUpdateProto()
         vectors = update.variable_updates.lower_bounds, update.variable_updates.upper_bounds
         for vector, now, told in zip(vectors, (self.least, self.most), self._told, strict=True):
-            changed = np.flatnonzero((now != told) & self._alive)
+            changed = np.flatnonzero(now != told)
             vector.ids.extend(changed.tolist())
             vector.values.extend(now[changed].tolist())
             told[:] = now
         if any(vector.ids for vector in vectors):
             self._solver.update(update)
 
-    def _bound(self, duals: Floats) -> tuple[float, Floats]:
+    def _bound(self, duals: Floats) -> float:
         """Return the Lagrangian bound of any multipliers, less what summing it can lose."""
-        side = np.where(duals > 0, *self._sides)
+        side = np.where(duals > 0, self._sides[0], self._sides[1])
         usable = np.isfinite(side) & np.isfinite(duals)
         duals, side = np.where(usable, duals, 0.0), np.where(usable, side, 0.0)
         shares = self._weights * duals[self._rows]
@@ -155,7 +125,7 @@ class Relaxation:
         taken = np.where(reduced > 0, self.least, self.most)
         terms = np.concatenate([duals * side, reduced * taken])
         lost = 1e-15 * (np.abs(shares * self.most[self._columns]).sum() + np.abs(terms).sum())
-        return float(terms.sum() - 8 * lost) * self._unit, reduced * self._unit
+        return float(terms.sum() - 8 * lost) * self._unit
 
 
 @contextlib.contextmanager

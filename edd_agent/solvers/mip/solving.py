@@ -12,6 +12,10 @@ from edd_agent.solvers.mip.linear_model import LinearModel
 
 # Up to this many price steps, a cost is exact in the solver's doubles.
 _MOST_STEPS = 1e9
+# Prices are scaled by the plan's cost. If that falls to this share, a new solve proves more.
+_WORTH_RESCALING = 0.5
+# The plan in hand is a solution, so a bound that is this many times its cost is the solver's error.
+IMPOSSIBLE_BOUND = 1 + 1e-6
 
 
 def solve_until_proven(
@@ -36,7 +40,7 @@ def solve_until_proven(
         if faulty:
             path, length = faulty
             model.add_rows(1, (np.zeros_like(path), path, 1), most=length - 1)
-        elif 2 * best.cost > before:  # Only a far cheaper plan calls for a finer unit of price.
+        elif best.cost > _WORTH_RESCALING * before:
             return
 
 
@@ -57,7 +61,6 @@ def solve_below(
     unit = step if whole else cost / 1e7
     prices = np.minimum(prices, 2 * cost) / unit
     prices = np.rint(prices) if whole else prices
-    values, bound, optimal, _ = model.solve(prices, start, deadline, relaxed=relaxed)
+    values, bound, optimal = model.solve(prices, start, deadline, relaxed=relaxed)
     safe = float(np.ceil(bound - 0.01)) if whole else bound - (1e-6 if optimal else 1.0)
-    # The plan in hand is a solution, so a bound above its cost is the solver's mistake.
-    return values, safe * unit if safe * unit <= cost * (1 + 1e-6) else -np.inf
+    return values, safe * unit if safe * unit <= cost * IMPOSSIBLE_BOUND else -np.inf

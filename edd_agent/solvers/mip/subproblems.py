@@ -40,7 +40,7 @@ class Part:
         self._whole.offer_plan(parents)
 
     def hand_back_bounds(self) -> None:
-        """Only for a part that is made of whole components."""
+        """Call this only if the part is made of whole components, or its bounds do not hold."""
         shares = np.zeros(len(self._whole.plan))
         shares[self._nodes] = self.best.bounds[1:]
         self._whole.offer_bounds(self._whole.by_component(shares))

@@ -5,7 +5,6 @@ Unless a field says otherwise, more work trades time for a cheaper plan or a hig
 
 from typing import NamedTuple
 
-from edd_agent.model.fleet import Fleet
 from edd_agent.model.problem import Problem
 
 
@@ -55,7 +54,9 @@ class CappedEffort(NamedTuple):
     prohibitive_cap_cost: float = 0.25
     # Independent parts are solved in batches of this many arcs: small ones waste time in Python,
     # and large ones in the simplex method.
-    arcs_per_part: int = 1500
+    arcs_per_part: int = 1000
+    # A part's relaxation gets this many times its share of work, as a batch's pivots are cheap.
+    part_relaxation_boost: float = 3.0
     # A fleet is also solved as a whole, and coarsened, if one part has this share of the groups.
     least_share_as_whole: float = 0.3
     # Larger models are left out, since building one cannot be paused.
@@ -96,8 +97,6 @@ class CappedEffort(NamedTuple):
     most_rounds: int = 4
     gap_worth_more: float = 0.08
     gain_worth_more: float = 0.015
-    # Entries that the relaxation uses this much get half of the annealer's moves.
-    least_usage: float = 0.05
 
 
 class RefinementEffort(NamedTuple):
@@ -114,6 +113,8 @@ class RefinementEffort(NamedTuple):
     first_exact_share: float = 0.15
     # With one CPU, each later turn leaves the rest to the search.
     shared_exact_share: float = 0.5
+    # Under caps, the relaxation is solved again in these rounds, which have far more work for it.
+    capped_bound_turns: tuple[int, ...] = (0, 4)
 
 
 UNCAPPED_EFFORT = UncappedEffort()
@@ -130,7 +131,6 @@ def uncapped_work(problem: Problem) -> int:
     return min(max(linear, min(200_000 * nodes, 5_000_000)), 800_000_000)
 
 
-def capped_work(fleet: Fleet) -> int:
+def capped_work(groups: int) -> int:
     """Return the work of one round of search under caps."""
-    groups = len(fleet.cap)
     return min(2_000_000 * groups, 100_000_000 + 50_000 * groups, 800_000_000)

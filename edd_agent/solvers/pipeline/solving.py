@@ -53,11 +53,11 @@ class Pipeline:
 
     @property
     def size(self) -> int:
-        """What the longest step that cannot pause takes time in proportion to."""
+        """The number of arcs and nodes, with which the longest step between pauses grows."""
         return len(self.fleet.graph.tail) + len(self.fleet.group)
 
     def offer_feasible(self, tree: Tree) -> None:
-        """Take a plan that was made with no regard to prices, and so leans on the cloud."""
+        """Take a plan that ignored prices, and try links for the leaves that the cloud feeds."""
         best, fleet = self.capped, self.fleet
         if best is None:
             return

@@ -1,6 +1,5 @@
 """What the pipeline asks of the steps for one kind of problem, with caps or without."""
 
-import abc
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, Protocol
 
@@ -8,19 +7,15 @@ from edd_agent.model.fleet import Fleet, Tree
 from edd_agent.solvers.incumbent import Incumbent
 
 
-class Steps(abc.ABC):
+class Steps(Protocol):
     """Each step is a generator that pauses often, and leaves its results in `best`.
 
     The fast path is `bound` and then `improve`. They count work, not time, so they repeat exactly.
-    A refinement runs the first of each pair below in a worker, and the second on its other core.
+    A refinement runs `deep_bound` and `search_round` on one core, and the others on a second.
     """
 
-    best: Incumbent[Any]
-
-    @abc.abstractmethod
     def bound(self) -> Iterator[int]: ...
 
-    @abc.abstractmethod
     def improve(self) -> Iterator[int]: ...
 
     def deep_bound(self, most_work: int) -> Iterator[int]:
@@ -31,51 +26,38 @@ class Steps(abc.ABC):
         """Search until killed, pausing at each gain. Return None if there is no such search."""
         return None
 
-    @abc.abstractmethod
     def search_round(self, turn: int, most_work: int) -> Iterator[int]:
         """Run one of a refinement's ever longer rounds."""
 
-    @abc.abstractmethod
     def exact_round(self, turn: int, deadline: float) -> Iterator[None] | None:
         """Run the integer program from the best plan. Return None if it has no more to give."""
 
-    @abc.abstractmethod
     def edd_ip(self, deadline: float) -> Iterator[None]:
         """Run the integer program with no help from the other steps."""
 
 
-class Coarsening(Protocol):
-    """Two fleets with far fewer classes than the real one.
+class Reduced(Protocol):
+    """Two fleets with far fewer classes than the real one, or one fleet that serves as both.
 
     The restriction gives plans that need little mending. The relaxation gives a valid bound.
     """
 
     restriction: Fleet
     relaxation: Fleet
+    reductions: "Reductions"
 
     def adopted(self, tree: Tree) -> Tree:
-        """Return the transfers of a plan for the restriction that the real fleet can make."""
-
-
-class SizeMerging(Protocol):
-    """A relaxation in which nodes that differ only in how much they lack are one class."""
-
-    fleet: Fleet
+        """Return a plan for the restriction as transfers of the real fleet, to be mended."""
 
     def real_cost(self, cost: float) -> float:
         """Return the least that a plan costs in the real fleet, if it costs this much here."""
-
-    def adopted(self, tree: Tree) -> Tree:
-        """Return a plan for this fleet as one for the real fleet, in which it may be late."""
-
-    def coarsened(self) -> Coarsening | None: ...
 
 
 class Reductions(NamedTuple):
     """Smaller fleets that only the request can give. Each is built if needed, and if it pays."""
 
-    coarsen: Callable[[], Coarsening | None] = lambda: None
-    merge_sizes: Callable[[], SizeMerging | None] = lambda: None
+    coarsen: Callable[[], Reduced | None] = lambda: None
+    merge_sizes: Callable[[], Reduced | None] = lambda: None
 
 
 NO_REDUCTIONS = Reductions()

@@ -35,12 +35,12 @@ class UncappedStart:
 
     @property
     def cost(self) -> float:
-        """The best plan's cost in the fleet's terms, which `best` has only with no cloud cap."""
+        """The best plan's cost, without the surcharge that stands for a cap on the cloud."""
         return self.best.cost - self._uncapped.rebate
 
     @property
     def lower_bound(self) -> float:
-        """The same for the bound, less what the subtraction can lose."""
+        """The bound without that surcharge, rounded down by the error of subtracting it."""
         return self.best.lower_bound - self._uncapped.rebate * (1 + 1e-14)
 
     def steps(self, seed: int, reductions: Reductions = NO_REDUCTIONS) -> "UncappedSteps":
@@ -83,7 +83,7 @@ class UncappedSteps(Steps):
 
     def bound(self) -> Iterator[int]:
         if merged := self._reductions.merge_sizes():
-            steps = UncappedStart(merged.fleet).steps(self._seed, Reductions(merged.coarsened))
+            steps = UncappedStart(merged.relaxation).steps(self._seed, merged.reductions)
             yield from until_proven(steps.best, steps.bound(), steps.improve())
             self._offer_coarse_bound(merged.real_cost(steps.best.lower_bound))
             self._good_enough = self.best.gap < EFFORT.negligible_merged_gap
@@ -103,7 +103,7 @@ class UncappedSteps(Steps):
 
     def improve(self) -> Iterator[int]:
         for done in itertools.chain(self._search(), [0]):
-            if self._coarse_bound:  # It says more of each component as the others get cheaper.
+            if self._coarse_bound:  # As the plan gets cheaper, this proves more components.
                 self.best.offer_total_bound(self._coarse_bound)
             yield done
 
@@ -135,7 +135,7 @@ class UncappedSteps(Steps):
                     return
 
     def search_round(self, turn: int, most_work: int) -> Iterator[int]:
-        """Even where entries are a small part of the cost, other ones may lead to a better plan."""
+        """Take the searches in turn, since other entries may help even where they cost little."""
         work = max(min(self._work << min(2 + turn // 2, 9), most_work), self._work // 2)
         searches = self._improver.search, self._improver.rebuild, self._improver.anneal_best
         return searches[turn % len(searches)](work)

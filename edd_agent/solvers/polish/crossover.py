@@ -4,15 +4,9 @@ from collections import defaultdict, deque
 
 import numpy as np
 
-from edd_agent.model.fleet import Fleet, Tree, is_plain
+from edd_agent.model.fleet import Fleet, Tree
 from edd_agent.model.problem import NONE, ROOT, Flags, Ints
-from edd_agent.solvers.fleet.ancestry import (
-    left_over,
-    path_sums,
-    renamed,
-    subtree_sums,
-    trimmed,
-)
+from edd_agent.solvers.fleet.ancestry import left_over, path_sums, renamed, subtree_sums, trimmed
 from edd_agent.solvers.graph.crossover import connected
 
 
@@ -21,29 +15,24 @@ def changed(former: Tree, tree: Tree) -> Flags:
     return differs
 
 
-def aligned(fleet: Fleet, donor: Tree, held: Tree) -> Tree:
-    """Swap members of each class in the donor, from the top down, to match the held plan.
+def aligned(fleet: Fleet, donor: Tree, kept: Tree) -> Tree:
+    """Swap members of each class in the donor, from the top down, to match the kept plan.
 
-    Of the children that one node has in one class, the larger subtrees take each other's parts.
+    A node's children in one class are matched by the sizes of their subtrees.
     """
-    if is_plain(fleet):
-        return donor
-    ours, theirs = _children(fleet, held), _children(fleet, donor)
+    ours, theirs = _children(fleet, kept), _children(fleet, donor)
     group, name = fleet.group.tolist(), np.full(len(fleet.group), NONE)
-    # An entry keeps its part if another member would pay more for it.
-    tiered = (
-        fleet.entry_price[fleet.first[fleet.group + 1] - 1]
-        > fleet.entry_price[fleet.first[fleet.group]]
-    )
+    # An entry is not swapped if another member of its class has a higher price from the cloud.
+    price, first = fleet.entry_price, fleet.first
+    tiered = price[first[fleet.group + 1] - 1] > price[first[fleet.group]]
     pinned = np.flatnonzero(fleet.holder[fleet.group] | (tiered & (donor.parent == ROOT)))
     name[pinned], name[ROOT] = pinned, ROOT
     names, taken = name.tolist(), (name != NONE).tolist()
     orphans: dict[int, deque[int]] = defaultdict(deque)
     anyone: dict[int, deque[int]] = defaultdict(deque)
-    for node in _largest_first(held).tolist():
-        (orphans if held.parent[node] == NONE and node in ours else anyone)[group[node]].append(
-            node
-        )
+    for node in _largest_first(kept).tolist():
+        loose = kept.parent[node] == NONE and node in ours
+        (orphans if loose else anyone)[group[node]].append(node)
 
     def give(node: int, *queues: deque[int]) -> None:
         for queue in queues:
@@ -80,25 +69,24 @@ def _children(fleet: Fleet, tree: Tree) -> dict[int, dict[int, deque[int]]]:
     children: dict[int, dict[int, deque[int]]] = {}
     nodes = _largest_first(tree)
     nodes = nodes[tree.parent[nodes] != NONE]
-    for node, parent, group in zip(
-        nodes.tolist(), tree.parent[nodes].tolist(), fleet.group[nodes].tolist(), strict=True
-    ):
+    rows = np.column_stack([nodes, tree.parent[nodes], fleet.group[nodes]])
+    for node, parent, group in rows.tolist():
         children.setdefault(parent, {}).setdefault(group, deque()).append(node)
     return children
 
 
 def partition_crossover(
-    fleet: Fleet, held: Tree, donor: Tree, former: Tree, ceiling: float
+    fleet: Fleet, kept: Tree, donor: Tree, former: Tree, ceiling: float
 ) -> Tree:
     """Follow the donor in the regions that save most for each change, until within `ceiling`.
 
-    A region that the held plan leaves a node over in always follows the donor.
+    A region that the kept plan leaves a node over in always follows the donor.
     """
-    region = _regions(fleet, held, donor)
-    saving = np.bincount(region, held.price - donor.price)
-    changes = np.bincount(region, changed(former, donor) * 1.0 - changed(former, held))
-    taken = (np.bincount(region, left_over(fleet, held)) > 0) | ((changes <= 0) & (saving > 0))
-    excess = float(held.price.sum() - saving[taken].sum()) - ceiling
+    region = _regions(fleet, kept, donor)
+    saving = np.bincount(region, kept.price - donor.price)
+    changes = np.bincount(region, changed(former, donor) * 1.0 - changed(former, kept))
+    taken = (np.bincount(region, left_over(fleet, kept)) > 0) | ((changes <= 0) & (saving > 0))
+    excess = float(kept.price.sum() - saving[taken].sum()) - ceiling
     open_ = np.flatnonzero(~taken & (saving > 0))
     if excess > 0 and len(open_):
         open_ = open_[np.argsort(changes[open_] / saving[open_], kind="stable")]
@@ -108,10 +96,8 @@ def partition_crossover(
         last = open_[whole:][saving[open_[whole:]] >= excess - before[whole]]
         taken[open_[:whole]] = True
         taken[last[np.argmin(changes[last])] if len(last) else open_] = True
-    follows = taken[region]
-    return trimmed(
-        fleet, Tree._make(np.where(follows, *pair) for pair in zip(donor, held, strict=True))
-    )
+    columns = (np.where(taken[region], *pair) for pair in zip(donor, kept, strict=True))
+    return trimmed(fleet, Tree._make(columns))
 
 
 def _regions(fleet: Fleet, one: Tree, other: Tree) -> Ints:

@@ -7,10 +7,10 @@ import numpy as np
 from edd_agent.model.fleet import UNCAPPED, Fleet, Tree, is_plain
 from edd_agent.model.problem import NEVER, NONE, ROOT, Flags, Floats, Ints, frozen
 from edd_agent.solvers.fleet.ancestry import (
-    holds,
+    is_feasible,
     left_over,
     path_sums,
-    renamed,
+    reassigned,
     subtree_sums,
     trimmed,
 )
@@ -60,7 +60,7 @@ def finished_sooner(
     caps = fleet.cap[ROOT + 1 :]
     if ((caps > 0) & (caps < UNCAPPED)).any() and not is_plain(fleet):
         other = scheduled(fleet, tree, timing_of(tree), movable)
-        if holds(fleet, other) and (left_over(fleet, other) == left_over(fleet, tree)).all():
+        if is_feasible(fleet, other) and (left_over(fleet, other) == left_over(fleet, tree)).all():
             tree = sooner(tree, trimmed(fleet, other))
     if timer is None or budget or fleet.graph.delay.any():
         other = spread(fleet, tree, movable)
@@ -80,6 +80,5 @@ def _fastest_relaying(fleet: Fleet, tree: Tree, rates: Floats) -> Tree:
     alike = fleet.entry_price, fleet.group
     if (rates == rates[fleet.first[fleet.group]]).all():
         return tree
-    name, below = np.empty_like(tree.parent), subtree_sums(tree.parent, 1 * (tree.parent != NONE))
-    name[np.lexsort((-below, *alike))] = np.lexsort((-rates, *alike))
-    return renamed(tree, name)
+    below = subtree_sums(tree.parent, 1 * (tree.parent != NONE))
+    return reassigned(tree, np.arange(len(below)), (-below, *alike), (-rates, *alike))

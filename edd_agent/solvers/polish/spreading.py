@@ -1,7 +1,7 @@
 """Among plans of equal cost, find one in which no node feeds many, and none waits long.
 
 The plan is built again from the top, with a soft cap on each sender that has no real one. A node
-takes the readiest sender that it can have at its old price, and else keeps its old one, cap or not.
+takes the earliest sender with room at its old price. If there is none, it keeps its old source.
 """
 
 from typing import NamedTuple
@@ -12,7 +12,12 @@ from edd_agent.model.abandonment import give_up_if_abandoned
 from edd_agent.model.fleet import UNCAPPED, Fleet, Tree
 from edd_agent.model.problem import NONE, ROOT, Flags, Floats, Ints
 from edd_agent.solvers.fleet.ancestry import depths, fan_outs, path_sums, trimmed
-from edd_agent.solvers.fleet.pools import Pools, make_pools, rank_sender, readiness
+from edd_agent.solvers.fleet.tournaments import (
+    Tournaments,
+    make_tournaments,
+    rank_sender,
+    readiness,
+)
 from edd_agent.solvers.kernel import Records, kernel, record_type, step
 from edd_agent.solvers.parameters import POLISHING
 
@@ -20,7 +25,7 @@ _NODE = record_type(ints="parent delay due arrival depth load staying", flags="m
 
 
 class _Trial(NamedTuple):
-    """`fan_outs_ranked` lists the fan-outs, largest first. `excess`: some moved past the cap."""
+    """A tree's fan-outs, largest first, and whether one is in `excess` of the soft cap."""
 
     fan_outs_ranked: bytes
     excess: bool
@@ -54,10 +59,10 @@ def spread(fleet: Fleet, tree: Tree, movable: Flags | None = None) -> Tree:
 
     def rebuilt(cap: int) -> Tree:
         nodes = start.copy()
-        pools, batches = make_pools(fleet), 1 + arcs // POLISHING.arcs_between_pauses
+        ranking, batches = make_tournaments(fleet), 1 + arcs // POLISHING.arcs_between_pauses
         for batch in np.array_split(order, batches):
             give_up_if_abandoned()
-            _rebuild(fleet, pools, nodes, tree.price, batch, cap)
+            _rebuild(fleet, ranking, nodes, tree.price, batch, cap)
         return Tree(nodes["parent"].copy(), tree.price, nodes["delay"].copy())
 
     if not overloads(fleet, tree):
@@ -76,7 +81,7 @@ def spread(fleet: Fleet, tree: Tree, movable: Flags | None = None) -> Tree:
 
 
 def _easy_fan_out(fleet: Fleet, load: Ints, uncapped: Flags) -> int:
-    """Holders that could feed everyone with a few more places each are faster than two waves."""
+    """Allow up to twice the usual fan-out if the holders can then feed everyone in one wave."""
     holders = int((fleet.holder[fleet.group] & uncapped).sum())
     each = -(-int(load.sum()) // holders) if holders else 0
     usual = POLISHING.easy_fan_out
@@ -84,7 +89,7 @@ def _easy_fan_out(fleet: Fleet, load: Ints, uncapped: Flags) -> int:
 
 
 def _order(fleet: Fleet, tree: Tree, movable: Flags, load: Ints) -> Ints:
-    """Parents come before children: what cannot move, what feeds, what could feed, the rest."""
+    """Order nodes from the top down: fixed ones, senders, possible senders, and then the rest."""
     fed = np.flatnonzero(tree.parent != NONE)
     fixed = path_sums(tree.parent, movable.astype(np.int64)) == 0
     turn = np.where(fixed, 0, np.where(load > 0, 1, np.where(fleet.cap[fleet.group] > 0, 2, 3)))
@@ -93,7 +98,7 @@ def _order(fleet: Fleet, tree: Tree, movable: Flags, load: Ints) -> Ints:
 
 @kernel
 def _set_due_times(nodes: Records, order: Ints) -> None:
-    """A node is due early enough for all that hung below it, so its old source stays in time."""
+    """Make each node due early enough that its old children could still stay, and be in time."""
     for node in order[::-1]:
         above = nodes[nodes[node]["parent"]]
         above["due"] = min(above["due"], nodes[node]["due"] - nodes[node]["delay"])
@@ -101,7 +106,7 @@ def _set_due_times(nodes: Records, order: Ints) -> None:
 
 @kernel
 def _rebuild(
-    fleet: Fleet, pools: Pools, nodes: Records, price: Floats, order: Ints, cap: int
+    fleet: Fleet, ranking: Tournaments, nodes: Records, price: Floats, order: Ints, cap: int
 ) -> None:
     # A real cap keeps a place for each old child until that child has moved.
     for node in order:
@@ -110,32 +115,34 @@ def _rebuild(
         nodes[old]["staying"] -= 1
         if own["movable"]:
             if fleet.cap[fleet.group[old]] < UNCAPPED:
-                _rank(fleet, pools, nodes, old, cap)
-            _choose_sender(fleet, pools, nodes, node, price[node])
+                _rank(fleet, ranking, nodes, old, cap)
+            _choose_sender(fleet, ranking, nodes, node, price[node])
         above = nodes[own["parent"]]
         own["arrival"], own["depth"] = above["arrival"] + own["delay"], above["depth"] + 1
         above["load"] += 1
-        _rank(fleet, pools, nodes, own["parent"], cap)
-        _rank(fleet, pools, nodes, node, cap)
+        _rank(fleet, ranking, nodes, own["parent"], cap)
+        _rank(fleet, ranking, nodes, node, cap)
 
 
 @step
-def _rank(fleet: Fleet, pools: Pools, nodes: Records, node: int, soft_cap: int) -> None:
+def _rank(fleet: Fleet, ranking: Tournaments, nodes: Records, node: int, soft_cap: int) -> None:
     own, cap = nodes[node], fleet.cap[fleet.group[node]]
     room = own["load"] < soft_cap if cap == UNCAPPED else own["load"] + own["staying"] < cap
     if node != ROOT and cap > 0:
         key = readiness(own["arrival"], own["depth"], own["load"]) if room else np.inf
-        rank_sender(fleet, pools, node, key)
+        rank_sender(fleet, ranking, node, key)
 
 
 @step
-def _choose_sender(fleet: Fleet, pools: Pools, nodes: Records, node: int, price: float) -> None:
+def _choose_sender(
+    fleet: Fleet, ranking: Tournaments, nodes: Records, node: int, price: float
+) -> None:
     graph, group, own = fleet.graph, fleet.group[node], nodes[node]
-    readiest = own["due"] + 1.0
+    earliest = own["due"] + 1.0
     for arc in range(graph.in_start[group], graph.in_start[group + 1]):
         tail = graph.tail[arc]
-        key = pools.key[pools.top[tail]] + graph.delay[arc]
-        if key < readiest and graph.cost[arc] == price:
-            last = pools.winner[pools.top[tail]] if tail > fleet.group[-1] else arc
-            readiest, own["delay"] = key, graph.delay[last] + graph.delay[arc] * (last != arc)
-            own["parent"] = pools.winner[pools.top[graph.tail[last]]]
+        key = ranking.key[ranking.top[tail]] + graph.delay[arc]
+        if key < earliest and graph.cost[arc] == price:
+            last = ranking.winner[ranking.top[tail]] if tail > fleet.group[-1] else arc
+            earliest, own["delay"] = key, graph.delay[last] + graph.delay[arc] * (last != arc)
+            own["parent"] = ranking.winner[ranking.top[graph.tail[last]]]

@@ -11,12 +11,10 @@ import numpy as np
 from edd_agent.model.fleet import UNCAPPED, Fleet, Tree
 from edd_agent.model.problem import NONE, ROOT, Floats, Ints, Problem, group_order, unlimited
 from edd_agent.solvers.fleet.ancestry import path_sums
-from edd_agent.solvers.fleet.pools import Pools, make_pools, rank_sender
+from edd_agent.solvers.fleet.tournaments import Tournaments, make_tournaments, rank_sender
 from edd_agent.solvers.kernel import kernel, step
+from edd_agent.solvers.parameters import POLISHING
 
-# A relative of the source is passed over once it is named this much more often than a stranger.
-_MOST_EXTRA_USES = 16
-_SIBLINGS_TRIED = 4
 # A capped cloud is ranked at this price, behind every node.
 _LAST_RESORT = 1e300
 
@@ -30,7 +28,7 @@ class _Choice(NamedTuple):
     sources: Ints
     prices: Floats
     uses: Ints
-    least_used: Pools
+    least_used: Tournaments
     wave: Ints
     next_sibling: Ints
 
@@ -48,7 +46,7 @@ def find_standbys(fleet: Fleet, tree: Tree, count: int, former: Ints | None = No
     wave[ROOT] = 0
     sources, prices = np.full((len(fed), 1 + count), NONE), np.full((len(fed), 1 + count), np.inf)
     sources[:, 0], prices[:, 0] = tree.parent, -np.inf
-    choice = _Choice(sources, prices, 0 * wave, make_pools(fleet), wave, _next_siblings(tree))
+    choice = _Choice(sources, prices, 0 * wave, make_tournaments(fleet), wave, _next_siblings(tree))
     former = np.zeros((0, 2), np.int64) if former is None else former[receives[former[:, 0]]]
     # Without delays, a hub ranks its senders by their uses alone.
     instant = fleet._replace(graph=unlimited(fleet.graph))
@@ -108,24 +106,27 @@ def _name(choice: _Choice, target: int, standby: int, price: float) -> None:
 @step
 def _add_standby(fleet: Fleet, choice: _Choice, target: int) -> None:
     """Name the cheapest sender that is not named yet, and of those the least used."""
-    graph, pools, group = fleet.graph, choice.least_used, fleet.group[target]
+    graph, ranking, group = fleet.graph, choice.least_used, fleet.group[target]
     cloud_price = _price(fleet, choice, int(ROOT), target)
     best, best_price, best_uses = ROOT, cloud_price, float(choice.uses[ROOT])
     if cloud_price < np.inf and fleet.cap[ROOT] < UNCAPPED:
         best_price = _LAST_RESORT
     for arc in range(graph.in_start[group], graph.in_start[group + 1]):
         tail = graph.tail[arc]
-        top = pools.top[tail]
-        if pools.key[top] < np.inf and (graph.cost[arc], pools.key[top]) < (best_price, best_uses):
-            best, best_price, best_uses = pools.winner[top], graph.cost[arc], pools.key[top]
+        top = ranking.top[tail]
+        if ranking.key[top] < np.inf and (graph.cost[arc], ranking.key[top]) < (
+            best_price,
+            best_uses,
+        ):
+            best, best_price, best_uses = ranking.winner[top], graph.cost[arc], ranking.key[top]
             if tail > fleet.group[-1]:
-                best = pools.winner[pools.top[graph.tail[best]]]
+                best = ranking.winner[ranking.top[graph.tail[best]]]
     if best_price == np.inf:
         return
     source = relative = choice.sources[target, 0]
-    best_uses += _MOST_EXTRA_USES
-    for turn in range((_SIBLINGS_TRIED + 1) * (source != ROOT)):
-        last = turn == _SIBLINGS_TRIED
+    best_uses += POLISHING.most_extra_standby_uses
+    for turn in range((POLISHING.siblings_tried + 1) * (source != ROOT)):
+        last = turn == POLISHING.siblings_tried
         relative = choice.sources[source, 0] if last else choice.next_sibling[relative]
         spare = relative != ROOT and choice.uses[relative] < best_uses
         if spare and _price(fleet, choice, relative, target) == best_price:

@@ -12,10 +12,8 @@ from edd_agent.model.problem import ROOT, Flags, Ints, repriced
 from edd_agent.solvers.edd_a.mending import edd_a
 from edd_agent.solvers.fleet.ancestry import without
 from edd_agent.solvers.graph.trees import arcs_of
+from edd_agent.solvers.parameters import REDUCTION
 from edd_agent.solvers.reduce.uncapped import Uncapped
-
-# Each try runs EDD-A once, and about halves the distance to the cap.
-_MOST_TRIES = 10
 
 
 class _Try(NamedTuple):
@@ -29,7 +27,7 @@ class _Try(NamedTuple):
 
 
 class Surcharged:
-    """A fleet without caps, whose cloud is so dear that EDD-A's `plan` just fills its places.
+    """The fleet without caps, with the surcharge at which EDD-A's `plan` meets the cloud's cap.
 
     A cost or bound of `problem`, less the `rebate`, is one for the fleet.
     """
@@ -40,7 +38,7 @@ class Surcharged:
             self._uncapped = Uncapped(fleet)
             self.plan = edd_a(self._uncapped.problem)
         else:
-            chosen, self._surest_entries = self._search()
+            chosen, self._entries_within_cap = self._search()
             self._uncapped, self.plan = chosen.uncapped, chosen.plan
             self.rebate = chosen.surcharge * self._places
         self.problem = self._uncapped.problem
@@ -52,9 +50,9 @@ class Surcharged:
             return tree
         entries = np.flatnonzero(self._entries(tree))
         tree.price[entries] = fleet.entry_price[entries]
-        surest_first = entries[np.argsort(~self._surest_entries[entries], kind="stable")]
+        keep_first = entries[np.argsort(~self._entries_within_cap[entries], kind="stable")]
         excess = np.zeros(len(tree.price), np.bool_)
-        excess[surest_first[self._places :]] = True
+        excess[keep_first[self._places :]] = True
         return without(tree, excess)
 
     def _search(self) -> tuple[_Try, Flags]:
@@ -68,7 +66,7 @@ class Surcharged:
             return over, over.entries
         dearest = max(self._fleet.graph.cost.max(), self._fleet.entry_price.max()) or 1.0
         within = self._try(float(dearest) * len(over.entries))
-        for _ in range(_MOST_TRIES * (within.entries.sum() <= places)):
+        for _ in range(REDUCTION.surcharge_tries * (within.entries.sum() <= places)):
             fewer = over.entries.sum() - within.entries.sum()
             tried = self._try(max(float((within.cost - over.cost) / fewer), 0.0))
             count = tried.entries.sum()

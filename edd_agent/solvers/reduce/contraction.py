@@ -1,10 +1,19 @@
-"""Between a fleet and a coarser one, each of whose classes joins some of its own."""
+"""Go between a fleet and a coarser one, in which each class is the union of several."""
 
 import numpy as np
 
 from edd_agent.model.fleet import Fleet, Tree, class_count
-from edd_agent.model.problem import NEVER, ROOT, Floats, Ints, group_starts, make_problem, runs
-from edd_agent.solvers.fleet.ancestry import path_sums, renamed, subtree_sums
+from edd_agent.model.problem import (
+    NEVER,
+    NONE,
+    ROOT,
+    Floats,
+    Ints,
+    group_starts,
+    make_problem,
+    runs,
+)
+from edd_agent.solvers.fleet.ancestry import depths, path_sums, reassigned, subtree_sums
 
 
 def contracted(fleet: Fleet, coarse: Fleet, coarse_node: Ints) -> Fleet:
@@ -43,21 +52,19 @@ def _best_of_each_pair(
     return pairs & (2**32 - 1), pairs >> 32, cheapest, fastest
 
 
-def gathered(coarse: Fleet, tree: Tree, fine_group: Ints) -> Tree:
+def packed_by_subtree(coarse: Fleet, tree: Tree, fine_group: Ints) -> Tree:
     """Swap members of coarse classes so that each subtree has few fine ones, such as racks."""
-    below, siblings = (
-        subtree_sums(tree.parent, np.ones_like(tree.parent)),
-        np.argsort(tree.parent, kind="stable"),
-    )
-    before = np.cumsum(below[siblings]) - below[siblings]
-    offset = np.zeros_like(below)
-    offset[siblings] = (
-        1 + before - before[np.searchsorted(tree.parent[siblings], tree.parent[siblings])]
-    )
+    parent, siblings = tree.parent, np.argsort(tree.parent, kind="stable")
+    size = subtree_sums(parent, np.ones_like(parent))[siblings]
+    before, offset = np.cumsum(size) - size, np.zeros_like(parent)
+    offset[siblings] = 1 + before - before[np.searchsorted(parent[siblings], parent[siblings])]
     offset[ROOT] = 0
-    depth_first, name = path_sums(tree.parent, offset), np.arange(len(below))
-    free = np.flatnonzero(tree.parent > ROOT)  # What the cloud feeds was chosen by its price.
-    name[free[np.lexsort((depth_first[free], coarse.group[free]))]] = free[
-        np.lexsort((fine_group[free], coarse.group[free]))
-    ]
-    return renamed(tree, name)
+    depth_first = path_sums(parent, offset)
+    free = np.flatnonzero(parent > ROOT)  # Entries stay, since they were chosen by their prices.
+    return reassigned(tree, free, (depth_first, coarse.group), (fine_group, coarse.group))
+
+
+def lightest_first(merged: Fleet, tree: Tree, weight: Floats) -> Tree:
+    """Give a class's dearest transfers, and then its earliest, to the members that lack least."""
+    positions = depths(tree.parent), -tree.price, tree.parent == NONE, merged.group
+    return reassigned(tree, np.flatnonzero(tree.parent != ROOT), positions, (weight, merged.group))

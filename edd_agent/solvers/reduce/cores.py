@@ -9,7 +9,7 @@ from edd_agent.solvers.parameters import REDUCTION
 
 
 def core_of(fleet: Fleet) -> Fleet:
-    """Return a fleet with no hubs whose plans are this one's."""
+    """Return a restriction with no hubs: each of its plans is valid for this fleet."""
     graph, classes = fleet.graph, class_count(fleet)
     first_leg, last_leg = _some_pairs(fleet)
     tail, head, cost = graph.tail[first_leg], graph.head[last_leg], graph.cost[last_leg]
@@ -19,13 +19,12 @@ def core_of(fleet: Fleet) -> Fleet:
     kept = ~spare & (rank < REDUCTION.links_to_search)
     kept |= fleet.holder[tail] | (tail == ROOT) | (tail == head)
     arcs = tail[kept], head[kept], cost[kept], route_delays(graph, first_leg, last_leg)[kept]
-    return _with_graph(
-        fleet, make_problem(*arcs, wanted=graph.wanted[:classes], budget=graph.budget)
-    )
+    problem = make_problem(*arcs, wanted=graph.wanted[:classes], budget=graph.budget)
+    return _with_graph(fleet, problem)
 
 
 def relaxed_core_of(fleet: Fleet) -> Fleet | None:
-    """Return a fleet whose bounds are this one's, unless it would have about as many arcs.
+    """Return a relaxation of this fleet, unless that would have about as many arcs.
 
     One hub stands for the dearer links, at each sender's least delay and receiver's least price.
     """

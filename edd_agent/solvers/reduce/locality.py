@@ -1,4 +1,4 @@
-"""Number nodes so that neighbours lie close in memory. Large searches otherwise wait on it."""
+"""Number nodes so that neighbours lie close in memory. That spares searches cache misses."""
 
 import numpy as np
 

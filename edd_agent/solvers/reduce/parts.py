@@ -1,42 +1,59 @@
-"""The parts of a fleet that no link joins, each as a fleet of its own."""
+"""The parts of a fleet that no link joins, each as a fleet of its own. Like parts become one."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
 
 from edd_agent.model.fleet import UNCAPPED, Fleet, Tree, sizes
-from edd_agent.model.problem import NONE, ROOT, Flags, Ints, make_problem
+from edd_agent.model.problem import NONE, ROOT, Flags, Floats, Ints, group_starts, make_problem
+from edd_agent.solvers.fleet.ancestry import ranks_within
 from edd_agent.solvers.graph.crossover import components
 
 
 class Part(NamedTuple):
-    """`nodes` has the whole fleet's number for each node of this `fleet`, in rising order."""
+    """`copies` has a row for each occurrence of this `fleet`: the whole one's number for each node.
+
+    The first row is in rising order.
+    """
 
     fleet: Fleet
-    nodes: Ints
+    copies: Ints
 
     def taken_from(self, whole: Tree) -> Tree:
-        parent, price, delay = Tree._make(column[self.nodes] for column in whole)
-        own = np.where(parent == NONE, NONE, np.searchsorted(self.nodes, parent))
+        parent, price, delay = (column[self.copies[0]] for column in whole)
+        own = np.where(parent == NONE, NONE, np.searchsorted(self.copies[0], parent))
         return Tree(own, price, delay)
 
     def put_into(self, whole: Tree, own: Tree) -> Tree:
         tree = Tree._make(column.copy() for column in whole)
-        tree.parent[self.nodes] = np.append(self.nodes, NONE)[own.parent]
-        tree.price[self.nodes], tree.delay[self.nodes] = own.price, own.delay
+        tree.parent[self.copies] = np.where(own.parent == NONE, NONE, self.copies[:, own.parent])
+        tree.price[self.copies], tree.delay[self.copies] = own.price, own.delay
         return tree
 
 
 def independent_parts(fleet: Fleet, least_arcs: int) -> list[Part]:
-    """Put small components together, up to about `least_arcs`. One part alone gives none."""
+    """Batch components that occur equally often, up to about `least_arcs`.
+
+    Return no parts if that would only give the fleet again.
+    """
     label = _components(fleet)
-    arcs = np.bincount(label[fleet.graph.head], minlength=len(label))
-    batch = np.empty_like(arcs)
-    smallest_first = np.argsort(arcs, kind="stable")
-    batch[smallest_first] = np.cumsum(arcs[smallest_first]) // least_arcs
-    batch = batch[label]
-    numbers = np.unique(batch[fleet.graph.wanted])
-    return [_part(fleet, batch == number) for number in numbers] if len(numbers) > 1 else []
+    if len(needed := np.unique(label[fleet.graph.wanted])) <= 1:
+        return []
+    families, nodes, start = _like_components(fleet, label, needed)
+    place = np.argsort(nodes) - start[label[fleet.group]]
+    arcs, parts = np.bincount(label[fleet.graph.head]), []
+    for _, equally_many in itertools.groupby(sorted(families, key=len), key=len):
+        family = np.array(sorted(equally_many, key=lambda members: arcs[members[0]]))
+        batch = np.cumsum(arcs[family[:, 0]]) // least_arcs
+        for members in np.split(family, np.flatnonzero(np.diff(batch)) + 1):
+            row = np.full(len(label), NONE)
+            row[members[:, 0]] = np.arange(len(members))
+            own, firsts = _sub_fleet(fleet, row[label] != NONE)
+            copies = nodes[start[members[row[label[fleet.group[firsts]]]].T] + place[firsts]]
+            copies[:, ROOT] = ROOT
+            parts.append(Part(own, copies))
+    return parts if len(parts) > 1 or len(parts[0].copies) > 1 else []
 
 
 def largest_share(fleet: Fleet) -> float:
@@ -50,7 +67,35 @@ def _components(fleet: Fleet) -> Ints:
     return components(fleet.graph, np.flatnonzero(joins))
 
 
-def _part(fleet: Fleet, inside: Flags) -> Part:
+def _like_components(fleet: Fleet, label: Ints, needed: Ints) -> tuple[list[list[int]], Ints, Ints]:
+    """Return lists of like components, then all nodes by component, and where each one starts.
+
+    Groups are numbered within their component by what they are, so that like components have
+    equal tables of nodes and arcs, and list corresponding nodes in the same order.
+    """
+    graph, group = fleet.graph, fleet.group
+    local = 1 + ranks_within(label, sizes(fleet), fleet.cap, np.diff(graph.in_start))
+    local[ROOT] = ROOT
+    traits = fleet.entry_price, fleet.cap[group], fleet.holder[group], graph.wanted[group]
+    node_tables = _tables(label[group], local[group], *traits)
+    terms = local[graph.head], local[graph.tail], graph.cost, graph.delay
+    arc_tables = _tables(label[graph.head], *terms)
+    families: dict[tuple[bytes, bytes], list[int]] = {}
+    for each in needed.tolist():
+        families.setdefault((node_tables[each], arc_tables[each]), []).append(each)
+    nodes = np.lexsort((local[group], label[group]))
+    return list(families.values()), nodes, group_starts(label[group], len(label))
+
+
+def _tables(label: Ints, *columns: Ints | Floats | Flags) -> list[bytes]:
+    """Pack each label's rows, in sorted order."""
+    rows = np.column_stack(columns).astype(np.float64)[np.lexsort((*columns[::-1], label))]
+    packed, cuts = rows.tobytes(), group_starts(label, label.max() + 1) * rows[0].nbytes
+    return [packed[first:end] for first, end in itertools.pairwise(cuts.tolist())]
+
+
+def _sub_fleet(fleet: Fleet, inside: Flags) -> tuple[Fleet, Ints]:
+    """Return the root and the marked groups as a fleet, and its nodes' numbers in the whole."""
     graph, inside[ROOT] = fleet.graph, True
     number, arcs = np.cumsum(inside) - 1, np.flatnonzero(inside[graph.head])
     terms = number[graph.tail[arcs]], number[graph.head[arcs]], graph.cost[arcs], graph.delay[arcs]
@@ -63,4 +108,4 @@ def _part(fleet: Fleet, inside: Flags) -> Part:
         group=number[fleet.group[nodes]],
         entry_price=fleet.entry_price[nodes],
     )
-    return Part(own, nodes)
+    return own, nodes

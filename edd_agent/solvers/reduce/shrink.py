@@ -2,28 +2,15 @@
 
 import numpy as np
 
-from edd_agent.model.problem import (
-    ROOT,
-    Ints,
-    Problem,
-    frozen,
-    make_problem,
-    unlimited,
-)
+from edd_agent.model.problem import ROOT, Ints, Problem, frozen, make_problem, unlimited
 from edd_agent.solvers.graph.reach import useful_arcs
 
 
 def restricted(problem: Problem, arcs: Ints) -> Problem:
     """Keep all nodes and only the given arcs."""
     tail, head, cost, delay = problem[:4]
-    part = make_problem(
-        tail[arcs],
-        head[arcs],
-        cost[arcs],
-        delay[arcs],
-        wanted=problem.wanted,
-        budget=problem.budget,
-    )
+    terms = tail[arcs], head[arcs], cost[arcs], delay[arcs]
+    part = make_problem(*terms, wanted=problem.wanted, budget=problem.budget)
     return frozen(part._replace(origin=arcs[part.origin]))
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from edd_agent.model.fleet import Fleet, Tree, has_caps, is_plain, sizes
 from edd_agent.model.problem import NONE, ROOT, Flags, Floats, Ints, make_problem
-from edd_agent.solvers.fleet.ancestry import trimmed
+from edd_agent.solvers.fleet.ancestry import tree_of_arcs, trimmed
 
 
 def loses_nothing(fleet: Fleet) -> bool:
@@ -17,7 +17,7 @@ def loses_nothing(fleet: Fleet) -> bool:
 
 
 class Uncapped:
-    """A group keeps its number, and stands for its first node. Each class's others come after."""
+    """The plain `problem`: node `g` is group `g`'s first member, and later nodes are the others."""
 
     def __init__(self, fleet: Fleet) -> None:
         self._fleet, graph = fleet, fleet.graph
@@ -43,39 +43,25 @@ class Uncapped:
         """Return a plan of the problem as one of the fleet, at no higher cost."""
         fleet, graph = self._fleet, self._fleet.graph
         if is_plain(fleet):
-            return _with_holders(fleet, _transfers(fleet, graph.head[arcs], arcs))
+            return tree_of_arcs(fleet, graph.head[arcs], arcs)
         feed = np.full(len(self.problem.wanted) + 1, NONE)
         feed[self.problem.head[arcs]] = self._arc[arcs]
         group = fleet.group
         leads = np.arange(len(group)) == fleet.first[group]
         taken = feed[np.where(leads, group, self._others[group])]
-        source, price, delay = _transfers(
-            fleet, np.flatnonzero(taken != NONE), taken[taken != NONE]
-        )
+        fed = np.flatnonzero(taken != NONE)
+        source, price, delay = tree_of_arcs(fleet, fed, taken[fed])
         if len(by_hub := np.flatnonzero(source > group[-1])):
             into_hub = feed[source[by_hub]]
             source[by_hub] = graph.tail[into_hub]
             delay[by_hub] += graph.delay[into_hub]
-        cheaper = (
-            ~leads & (_has_tiers(fleet) & ~_slow_tiers(fleet))[group] & (fleet.entry_price < price)
-        )
+        # A member whose own price from the cloud is lower than its class's source takes the cloud.
+        may_enter = ~leads & (_has_tiers(fleet) & ~_slow_tiers(fleet))[group]
+        cheaper = may_enter & (fleet.entry_price < price)
         from_cloud = (source == ROOT) | cheaper
         parent = np.where(from_cloud, ROOT, np.where(source == NONE, NONE, fleet.first[source]))
         tree = Tree(parent, np.where(from_cloud, fleet.entry_price, price), delay * ~cheaper)
-        return trimmed(fleet, _with_holders(fleet, tree))
-
-
-def _transfers(fleet: Fleet, nodes: Ints, arcs: Ints) -> Tree:
-    count, graph = len(fleet.group), fleet.graph
-    tree = Tree(np.full(count, NONE), np.zeros(count), np.zeros(count, np.int64))
-    for column, terms in zip(tree, (graph.tail, graph.cost, graph.delay), strict=True):
-        column[nodes] = terms[arcs]
-    return tree
-
-
-def _with_holders(fleet: Fleet, tree: Tree) -> Tree:
-    tree.parent[fleet.holder[fleet.group]] = ROOT
-    return tree
+        return trimmed(fleet, tree)
 
 
 def _has_tiers(fleet: Fleet) -> Flags:
@@ -86,7 +72,7 @@ def _has_tiers(fleet: Fleet) -> Flags:
 
 
 def _slow_tiers(fleet: Fleet) -> Flags:
-    """Of those, mark the ones that the cloud takes time to feed: its nodes may not be the first."""
+    """Mark such classes whose cloud link takes time, so that an entry may not be the earliest."""
     graph, tiers = fleet.graph, _has_tiers(fleet)
     slow = np.zeros_like(tiers)
     slow[graph.head[(graph.tail == ROOT) & (graph.delay > 0)]] = True
@@ -94,7 +80,7 @@ def _slow_tiers(fleet: Fleet) -> Flags:
 
 
 def _prices_for_others(fleet: Fleet, arcs: Ints) -> Floats:
-    """Each of the others pays the arc's price, or its own from the cloud if that is lower."""
+    """Price arcs for all of a class but one. A member pays its cloud price if that is lower."""
     graph, head = fleet.graph, fleet.graph.head[arcs]
     prices: Floats = graph.cost[arcs] * (sizes(fleet)[head] - 1)
     slow = _slow_tiers(fleet)

@@ -8,9 +8,9 @@ from benchmarks.graphs import hub_request, steiner_request
 from edd_agent.model.problem import make_problem
 from edd_agent.solvers.edd_a.mending import edd_a
 from edd_agent.solvers.edd_a.steiner import steiner_tree
-from edd_agent.solvers.graph.trees import arcs_of, cost_of
+from edd_agent.solvers.graph.trees import arcs_of
 from tests.instances import paper_example
-from tests.solvers.problems import cost_if_valid, problem_of, random_problem
+from tests.solvers.problems import cost_if_valid, cost_of, problem_of, random_problem
 
 
 def test_algorithm_1_builds_the_tree_of_the_papers_example_4():

@@ -90,11 +90,10 @@ def test_a_fault_in_presolve_is_got_round(monkeypatch, fault):
 
 
 @pytest.mark.parametrize(("needed", "counts"), [(15, [3, 5]), (24, None)])
-def test_counts_are_whole_and_bounded_or_else_infeasible(needed, counts):
+def test_counts_are_whole_and_bounded_or_else_missing(needed, counts):
     model = LinearModel()
     variables = model.add_variables(2, most=np.array([4, 5]), integer=True)
     sizes = np.array([2.0, 2.0])
     model.add_rows(1, (np.zeros(2, np.int64), variables, sizes), least=needed)
     solution = model.solve(np.array([3.0, 1.0]), None, time.monotonic() + 60)
-    assert solution.infeasible == (counts is None)
     assert counts == (None if solution.values is None else solution.values.round().tolist())

@@ -61,7 +61,7 @@ def test_rings_that_need_every_place_get_a_plan(planner):
 @pytest.mark.parametrize("why", ["stop", "deadline"])
 def test_a_linear_solver_is_cut_short(monkeypatch, simplex, why):
     fleet = fleet_of(limited(rings_request(1000, 1), 10))
-    program = count_program(fleet, find_states(fleet, 60_000), feasibility_phase=False, exact=False)
+    program = count_program(fleet, find_states(fleet, 60_000), feasibility_phase=False)
     control = Control(time.monotonic() if why == "deadline" else float("inf"), threading.Event())
     if why == "stop":
         control.stop.set()

@@ -9,13 +9,11 @@ from edd_agent.solvers.kernel.rng import make_rng
 from edd_agent.solvers.pipeline.uncapped import UncappedStart
 from edd_agent.solvers.reduce.banding import banded_states
 from edd_agent.solvers.reduce.cores import core_of
-from edd_agent.solvers.search.capped.annealing import annealed, annealed_with_penalties
+from edd_agent.solvers.search.capped.annealing import annealed
 from edd_agent.solvers.search.capped.mending import Mender
 from edd_agent.solvers.search.capped.scheduling import scheduled
 from edd_agent.solvers.search.skeleton.annealing import search_skeletons
 from tests.solvers.problems import check_tree, random_fleets
-
-NO_HINT = np.zeros(0, np.int64)
 
 
 def mended(fleet):
@@ -27,19 +25,20 @@ def test_mending_makes_a_plan_of_any_transfers_and_leaves_a_plan_alone():
         mender, rng, plan = Mender(fleet), np.random.default_rng(seed), mended(fleet)
         check_tree(fleet, plan)
         kept = plan.parent != NONE
-        assert (mender.mended(plan, plan, mender.dear).parent != NONE)[kept].sum() >= (
+        assert (mender.mended(plan, plan, mender.big_m).parent != NONE)[kept].sum() >= (
             kept & fleet.graph.wanted[fleet.group]
         ).sum(), seed
         lost = (rng.random(len(kept)) < 0.3) & (plan.parent > ROOT)
         check_tree(fleet, mender.mended(plan._replace(parent=np.where(lost, NONE, plan.parent))))
 
 
-@pytest.mark.parametrize("search", [annealed, annealed_with_penalties])
-def test_annealing_passes_only_through_plans_and_serves_no_fewer(search):
+@pytest.mark.parametrize("penalized", [False, True])
+def test_annealing_passes_only_through_plans_and_serves_no_fewer(penalized):
     cheaper = 0
     for seed, fleet in random_fleets(40):
         start = mended(fleet)
-        plans = [tree for tree, _ in search(Mender(fleet), start, NO_HINT, 400_000, make_rng(seed))]
+        search = annealed(Mender(fleet), start, 400_000, make_rng(seed), penalized=penalized)
+        plans = [tree for tree, _ in search]
         for tree in plans:
             check_tree(fleet, tree)
             assert left_over(fleet, tree).sum() <= left_over(fleet, start).sum(), seed
@@ -47,14 +46,13 @@ def test_annealing_passes_only_through_plans_and_serves_no_fewer(search):
     assert cheaper
 
 
-def test_a_skeleton_is_dealt_out_as_a_whole_plan():
+def test_a_skeleton_is_offered_as_a_whole_plan():
     found = 0
     for seed, fleet in random_fleets(40):
         core = core_of(fleet)
         states = banded_states(core, 10_000, safe=True)[1]
         if states.timed and len(states.arc):
-            start = np.zeros(len(states.arc))
-            for tree, _ in search_skeletons(core, states, start, 500_000, make_rng(seed)):
+            for tree, _ in search_skeletons(core, states, 500_000, make_rng(seed)):
                 if tree is not None:
                     check_tree(fleet, tree)
                     assert not left_over(fleet, tree).any(), seed

@@ -2,10 +2,9 @@ import numpy as np
 import pytest
 
 from edd_agent.solvers.graph.reach import earliest_arrivals
-from edd_agent.solvers.graph.trees import cost_of
 from edd_agent.solvers.kernel.rng import make_rng
 from edd_agent.solvers.search.uncapped.annealing import Annealer
-from tests.solvers.problems import cost_if_valid, from_edd_a, random_problem
+from tests.solvers.problems import cost_if_valid, cost_of, from_edd_a, random_problem
 
 
 @pytest.mark.parametrize("nodes", [12, 60])

@@ -8,13 +8,13 @@ import traceback
 from collections.abc import Callable, Iterator
 from multiprocessing.connection import Pipe
 
-from edd_agent.planning.workers.jobs import News
+from edd_agent.planning.workers.jobs import Update
 
 
 class ForkedTask:
     """Forking is safe here: a worker has one thread, and has never started gRPC."""
 
-    def __init__(self, task: Callable[[], Iterator[News]]) -> None:
+    def __init__(self, task: Callable[[], Iterator[Update]]) -> None:
         self._reader, writer = Pipe(duplex=False)
         self.running, self.failed = True, False
         parent = os.getpid()
@@ -24,8 +24,8 @@ class ForkedTask:
             try:
                 self._reader.close()
                 threading.Thread(target=_die_with, args=(parent,), daemon=True).start()
-                for news in task():
-                    writer.send(news)
+                for update in task():
+                    writer.send(update)
                 status = 0
             except BrokenPipeError:
                 pass
@@ -35,7 +35,7 @@ class ForkedTask:
                 os._exit(status)
         writer.close()
 
-    def news(self, wait: float) -> News | None:
+    def latest(self, wait: float) -> Update | None:
         """Return the latest that the task has sent, waiting a little for it."""
         latest = None
         try:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Generator, Iterator
 
 from edd_agent.planning.progress import Control, Method, Stop
 from edd_agent.planning.workers.inside.forked import ForkedTask
-from edd_agent.planning.workers.jobs import Ended, Job, Message, News
+from edd_agent.planning.workers.jobs import Ended, Job, Message, Update
 from edd_agent.solvers.pipeline.effort import REFINEMENT_EFFORT as EFFORT
 from edd_agent.solvers.pipeline.solving import steps_to_refine
 
@@ -30,7 +30,7 @@ class Refiner:
             for _ in self._edd_ip_alone() if alone else self._side_by_side():
                 now, standing = time.monotonic(), (best.cost, best.lower_bound)
                 if standing != sent or now > sent_at + _HEARTBEAT_SECONDS:
-                    yield News(best.plan, best.bounds) if standing != sent else None
+                    yield Update(best.plan, best.bounds) if standing != sent else None
                     sent, sent_at = standing, now
                 if told_to_stop() or now >= self._job.deadline or best.optimal:
                     break
@@ -51,7 +51,7 @@ class Refiner:
         if two_cpus:
             self._fork(steps.search_during_deep_bound())
         for _ in steps.deep_bound(self._work_within(EFFORT.bound_share)):
-            self._hear(wait=0)
+            self._receive(wait=0)
             yield
         if self._forked:
             self._forked.kill()
@@ -60,7 +60,7 @@ class Refiner:
             for _ in steps.search_round(turn, self._work_within(EFFORT.round_share)):
                 if two_cpus:
                     next(exact_rounds)
-                    self._hear(wait=0)
+                    self._receive(wait=0)
                 yield
             next(exact_rounds)
             yield from () if two_cpus else self._wait_for_fork()
@@ -83,14 +83,14 @@ class Refiner:
     def _fork(self, solving: Iterator[None] | None) -> None:
         if solving is not None:
             best = self._best
-            self._forked = ForkedTask(lambda: (News(best.plan, best.bounds) for _ in solving))
+            self._forked = ForkedTask(lambda: (Update(best.plan, best.bounds) for _ in solving))
 
     def _wait_for_fork(self) -> Iterator[None]:
         while self._forked and self._forked.running:
-            self._hear(_WAIT_SECONDS)
+            self._receive(_WAIT_SECONDS)
             yield
 
-    def _hear(self, wait: float) -> None:
-        if self._forked and (news := self._forked.news(wait)):
-            self._best.offer_plan(news.plan)
-            self._best.offer_bounds(news.bounds)
+    def _receive(self, wait: float) -> None:
+        if self._forked and (update := self._forked.latest(wait)):
+            self._best.offer_plan(update.plan)
+            self._best.offer_bounds(update.bounds)

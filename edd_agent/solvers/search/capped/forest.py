@@ -11,7 +11,13 @@ import numpy as np
 from edd_agent.model.fleet import Fleet, Tree
 from edd_agent.model.problem import NEVER, NONE, ROOT, Ints
 from edd_agent.solvers.fleet.ancestry import needed
-from edd_agent.solvers.fleet.pools import Pools, enter, make_pools, rank_sender, readiness
+from edd_agent.solvers.fleet.tournaments import (
+    Tournaments,
+    make_tournaments,
+    rank_sender,
+    readiness,
+    set_leaf,
+)
 from edd_agent.solvers.graph.child_lists import queue_children, set_parent
 from edd_agent.solvers.kernel import Records, record_type, step
 
@@ -27,14 +33,14 @@ _TOTALS = record_type(ints="touched waiting left work", floats="change spent cha
 class Forest(NamedTuple):
     """`senders` ranks the nodes that have the data and a free place, earliest first.
 
-    `spares` ranks the nodes that could be made relays. `waiting` is a stack of loose tops, and
+    `relays` ranks the nodes that could be made relays. `waiting` is a stack of loose tops, and
     `left` lists the wanted nodes that were left over when the last move ended.
     """
 
     nodes: Records
     totals: Records
-    senders: Pools
-    spares: Pools
+    senders: Tournaments
+    relays: Tournaments
     touched: Ints
     waiting: Ints
     left: Ints
@@ -56,9 +62,8 @@ def make_forest(
         totals["change_penalty"] = change_penalty
     touched, left, queue = np.empty((3, count), np.int64)
     waiting = np.empty(2 * count, np.int64)
-    return Forest(
-        nodes, totals, make_pools(fleet), make_pools(fleet), touched, waiting, left, queue
-    )
+    senders, relays = make_tournaments(fleet), make_tournaments(fleet)
+    return Forest(nodes, totals, senders, relays, touched, waiting, left, queue)
 
 
 def set_change_penalty(forest: Forest, change_penalty: float) -> None:
@@ -67,9 +72,8 @@ def set_change_penalty(forest: Forest, change_penalty: float) -> None:
     nodes["penalty"] += 2 * len(nodes) * max(change_penalty - forest.totals[0]["change_penalty"], 0)
     forest.totals["change_penalty"] = change_penalty
     nodes["charge"] = nodes["penalty"] * (nodes["left_place"] != NONE)
-    nodes["charge"][fed] = (nodes["price"] + change_penalty * (nodes["parent"] != nodes["former"]))[
-        fed
-    ]
+    changed = nodes["parent"] != nodes["former"]
+    nodes["charge"][fed] = (nodes["price"] + change_penalty * changed)[fed]
 
 
 def tree_of(forest: Forest) -> Tree:
@@ -89,7 +93,7 @@ def touch(forest: Forest, node: int) -> None:
 
 @step
 def rank(fleet: Fleet, forest: Forest, node: int) -> None:
-    """Tell the pools of a node's new arrival or load."""
+    """Tell the tournaments of a node's new arrival or load."""
     graph, group, own = fleet.graph, fleet.group[node], forest.nodes[node]
     forest.totals[0]["work"] += 4
     if node == ROOT or fleet.cap[group] == 0:
@@ -100,20 +104,20 @@ def rank(fleet: Fleet, forest: Forest, node: int) -> None:
     rank_sender(fleet, forest.senders, node, key)
     # The best node to turn into a relay is a leaf, and of those the one that is fed latest.
     key = (own["load"] > 0) + 1 / (2.0 + own["arrival"]) if room else np.inf
-    if enter(forest.spares, group, node - fleet.first[group], key, node):
-        top, first = forest.spares.top[group], graph.in_start[group]
-        spare = forest.spares.winner[top]
+    if set_leaf(forest.relays, group, node - fleet.first[group], key, node):
+        # In a hub, the best relay is the one that is cheapest to feed from the cloud.
+        top, first = forest.relays.top[group], graph.in_start[group]
+        spare = forest.relays.winner[top]
         enters = first < graph.in_start[group + 1] and graph.tail[first] == ROOT
-        useful = (
-            enters and forest.spares.key[top] < np.inf and forest.nodes[spare]["parent"] != ROOT
-        )
+        has_spare = forest.relays.key[top] < np.inf
+        useful = enters and has_spare and forest.nodes[spare]["parent"] != ROOT
         key = fleet.entry_price[spare] if useful else np.inf
         for index in range(graph.out_start[group + 1] - 1, graph.out_start[group] - 1, -1):
             arc = graph.out_arcs[index]
             hub = graph.head[arc]
             if hub <= fleet.group[-1]:
                 break
-            enter(forest.spares, hub, arc - graph.in_start[hub], key, arc)
+            set_leaf(forest.relays, hub, arc - graph.in_start[hub], key, arc)
 
 
 @step
@@ -138,11 +142,8 @@ def relink(fleet: Fleet, forest: Forest, node: int, parent: int, price: float, d
         rank(fleet, forest, parent)
     totals["spent"] += price - own["price"]
     own["price"], own["delay"] = price, delay
-    charge(
-        forest,
-        node,
-        price + totals["change_penalty"] * (parent != NONE and parent != own["former"]),
-    )
+    changed = parent != NONE and parent != own["former"]
+    charge(forest, node, price + totals["change_penalty"] * changed)
 
 
 @step

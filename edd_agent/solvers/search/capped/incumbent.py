@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from edd_agent.model.fleet import Fleet, Tree
-from edd_agent.model.problem import NONE, ROOT, Floats
-from edd_agent.solvers.fleet.ancestry import holds, left_over
+from edd_agent.model.problem import Floats
+from edd_agent.solvers.fleet.ancestry import holders_only, is_feasible, left_over
 from edd_agent.solvers.incumbent import ROUNDING, Incumbent, price_step
 from edd_agent.solvers.search.capped.mending import Mender, cheapest_entries
 
@@ -19,11 +19,10 @@ class CappedIncumbent(Incumbent[Tree]):
     """
 
     def __init__(self, fleet: Fleet, *, feasibility_phase: bool = False) -> None:
-        self.fleet, self.feasibility_phase, count = fleet, feasibility_phase, len(fleet.group)
+        self.fleet, self.feasibility_phase = fleet, feasibility_phase
         penalty = [1.0] * feasibility_phase
         step = price_step(np.concatenate([fleet.graph.cost, fleet.entry_price, penalty]))
-        parent = np.where(fleet.holder[fleet.group], ROOT, NONE)
-        super().__init__(fleet.graph, Tree(parent, np.zeros(count), np.zeros_like(parent)), step)
+        super().__init__(fleet.graph, holders_only(fleet), step)
 
     @cached_property
     def mender(self) -> Mender:
@@ -35,7 +34,7 @@ class CappedIncumbent(Incumbent[Tree]):
         return self.cost * (1 - ROUNDING / 2) - self.price_step * (1 - 1e-6)
 
     def is_valid(self, plan: Tree) -> bool:
-        return holds(self.fleet, plan)
+        return is_feasible(self.fleet, plan)
 
     def offer_plan(self, plan: Tree | None) -> None:
         if plan is not None:
@@ -49,9 +48,8 @@ class CappedIncumbent(Incumbent[Tree]):
 
     def _costs_of(self, plan: Tree) -> Floats:
         left = float(left_over(self.fleet, plan).sum())
-        return np.array(
-            [np.inf if left and not self.feasibility_phase else left + plan.price.sum()]
-        )
+        allowed = self.feasibility_phase or not left
+        return np.array([left + plan.price.sum() if allowed else np.inf])
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave out the mender, which is large and quick to make again."""

@@ -39,7 +39,7 @@ from edd_agent.solvers.search.capped.paths import (
     wait,
 )
 
-# The levels that a node must leave time for.
+# How many levels below it a node must leave time for.
 _LEAF, _RELAY = 0, 1
 
 
@@ -54,7 +54,7 @@ class _Clusters(NamedTuple):
 
 
 class Mender:
-    """What every edit of one fleet's plans shares."""
+    """Mends plans for one fleet, and keeps the tables that all such edits need."""
 
     def __init__(self, fleet: Fleet) -> None:
         self.fleet, graph = fleet, fleet.graph
@@ -62,20 +62,21 @@ class Mender:
         entries = np.flatnonzero((graph.tail == ROOT) & (graph.delay <= graph.budget))
         self._enters = np.isin(fleet.group, graph.head[entries])
         dearest = max(graph.cost.max(initial=0), fleet.entry_price.max())
-        # No plan costs this much, so none that leaves a node over is worth it.
-        self.dear = 2 * len(fleet.group) * (float(dearest) or 1.0)
+        # This penalty is above any plan's cost, so leaving a node over never pays.
+        self.big_m = 2 * len(fleet.group) * (float(dearest) or 1.0)
         self._clusters = _find_clusters(fleet)
 
     def mended(self, tree: Tree, former: Tree | None = None, change_penalty: float = 0) -> Tree:
         """Nodes for which no place is found are left over."""
-        return tree_of(self.planted(self._sound_part(tree), former, change_penalty))
+        return tree_of(self.forest_with(self._sound_part(tree), former, change_penalty))
 
-    def planted(self, tree: Tree, former: Tree | None = None, change_penalty: float = 0) -> Forest:
+    def forest_with(
+        self, tree: Tree, former: Tree | None = None, change_penalty: float = 0
+    ) -> Forest:
         """Return a forest with these transfers, which must be in time and within caps."""
         fleet = self.fleet
-        forest = make_forest(
-            fleet, self.dear + 2 * len(fleet.group) * change_penalty, former, change_penalty
-        )
+        penalty = self.big_m + 2 * len(fleet.group) * change_penalty
+        forest = make_forest(fleet, penalty, former, change_penalty)
         below = subtree_sums(tree.parent, needed(fleet).astype(np.int64))
         tops = np.flatnonzero((tree.parent == NONE) & (below > 0))
         tops = tops[tops != ROOT]
@@ -83,13 +84,10 @@ class Mender:
         tops = tops[np.lexsort([key[tops] for key in reversed(urgency)])]
         label = self._clusters.label
         unfed = np.bincount(label[fleet.group[tops]], minlength=len(label))
-        thorough = (
-            CAPPED_SEARCH.thorough_work_per_arc * len(fleet.graph.tail)
-            + 100 * CAPPED_SEARCH.path_work
-        )
-        _plant(
-            fleet, forest, self.search, tree, tops, self._clusters._replace(unfed=unfed), thorough
-        )
+        thorough = CAPPED_SEARCH.thorough_work_per_arc * len(fleet.graph.tail)
+        thorough += 100 * CAPPED_SEARCH.path_work
+        by_cluster = self._clusters._replace(unfed=unfed)
+        _join_loose_nodes(fleet, forest, self.search, tree, tops, by_cluster, thorough)
         return forest
 
     def _urgency(self, below: Ints) -> list[Ints]:
@@ -142,7 +140,7 @@ def _find_clusters(fleet: Fleet) -> _Clusters:
 
 
 @kernel
-def _plant(
+def _join_loose_nodes(
     fleet: Fleet,
     forest: Forest,
     search: PathSearch,
@@ -159,7 +157,8 @@ def _plant(
         if tree.parent[node] <= ROOT:
             retime(fleet, forest, node)
     prune_touched(fleet, forest)
-    hopeless = NONE  # The class of the last leaf that found no place. Its other leaves won't.
+    # Once a leaf finds no place, the next leaves of its class are left over without a search.
+    unplaced_class = NONE
     for top in tops:
         wait(forest, top)
         while totals["waiting"]:
@@ -169,7 +168,7 @@ def _plant(
                 continue
             own, group = nodes[node], fleet.group[node]
             leaf = own["child"] == NONE
-            if leaf and group == hopeless:
+            if leaf and group == unplaced_class:
                 charge(forest, node, own["penalty"])
                 continue
             if fleet.cap[group] == 0:
@@ -179,11 +178,9 @@ def _plant(
             if leaf and not placed and thorough > 0:
                 before, state["effort"] = totals["work"], thorough
                 placed = place(fleet, forest, search, node, np.inf)
-                thorough, state["effort"] = (
-                    thorough - (totals["work"] - before),
-                    CAPPED_SEARCH.path_work,
-                )
-            hopeless = group if leaf and not placed else NONE
+                thorough -= totals["work"] - before
+                state["effort"] = CAPPED_SEARCH.path_work
+            unplaced_class = group if leaf and not placed else NONE
         cluster.unfed[cluster.label[fleet.group[top]]] -= 1
     prune_touched(fleet, forest)
     finish(fleet, forest, False)
@@ -194,24 +191,19 @@ def _make_room(
     fleet: Fleet, forest: Forest, search: PathSearch, cluster: _Clusters, node: int
 ) -> None:
     """Feed a leaf of the cluster earlier, so that it can relay to this node that cannot send."""
-    group, spares = fleet.group[node], forest.spares
+    group, relays = fleet.group[node], forest.relays
     tail, graph = cluster.tail[group], fleet.graph
     soonest = forest.senders.key[forest.senders.top[tail]]
     by_hub = tail > fleet.group[-1]
-    if (
-        cluster.price[group] == np.inf
-        or soonest + cluster.delay[group] * (not by_hub) < graph.budget + 1
-    ):
+    in_time = soonest + cluster.delay[group] * (not by_hub) < graph.budget + 1
+    if in_time or cluster.price[group] == np.inf:
         return
-    if by_hub and spares.key[spares.top[tail]] < np.inf:
-        tail = graph.tail[spares.winner[spares.top[tail]]]
-    if tail <= fleet.group[-1] and spares.key[spares.top[tail]] < 1:
-        leaf = spares.winner[spares.top[tail]]
-        if (
-            forest.nodes[leaf]["needed"]
-            and forest.nodes[leaf]["parent"] > ROOT
-            and cluster.unfed[cluster.label[group]] > 1
-        ):
+    if by_hub and relays.key[relays.top[tail]] < np.inf:
+        tail = graph.tail[relays.winner[relays.top[tail]]]
+    if tail <= fleet.group[-1] and relays.key[relays.top[tail]] < 1:
+        leaf = relays.winner[relays.top[tail]]
+        own, others_wait = forest.nodes[leaf], cluster.unfed[cluster.label[group]] > 1
+        if own["needed"] and own["parent"] > ROOT and others_wait:
             cut(fleet, forest, leaf)
             retime(fleet, forest, leaf)
             _look_ahead(fleet, forest, search, cluster, leaf, int(_RELAY))
@@ -229,7 +221,7 @@ def _look_ahead(
     """
     own, group, state = forest.nodes[node], fleet.group[node], search.state[0]
     unfed, cap = cluster.unfed[cluster.label[group]], fleet.cap[group]
-    if unfed < 2 or cap == 0 or cluster.price[group] == np.inf or cluster.delay[group] == 0:
+    if unfed <= 1 or cap == 0 or cluster.price[group] == np.inf or cluster.delay[group] == 0:
         return
     latest = best_due = own["due"]
     served, best_share = 1 + levels * cap, np.inf

@@ -60,7 +60,7 @@ def place(fleet: Fleet, forest: Forest, search: PathSearch, node: int, ceiling: 
     own = forest.nodes[node]
     touch(forest, node)
     leaf = own["child"] == NONE
-    # A relay with one child is only a path to that child, and the search may still take it.
+    # A relay with one child is dropped, since that child's own search can find the same path.
     if own["needed"] or own["load"] > 1:
         most = min(ceiling, own["penalty"]) if leaf else ceiling
         if find_path(fleet, forest, search, node, most):
@@ -122,7 +122,7 @@ def find_path(
 @step
 def _expand(fleet: Fleet, forest: Forest, search: PathSearch, label: int) -> None:
     """Try each way to feed the label's node: a sender that is ready, or else one more relay."""
-    graph, senders, spares, state = fleet.graph, forest.senders, forest.spares, search.state[0]
+    graph, senders, relays, state = fleet.graph, forest.senders, forest.relays, search.state[0]
     here, totals = search.labels[label], forest.totals[0]
     node, due, change_penalty = here["node"], here["due"], totals["change_penalty"]
     own, group = forest.nodes[node], fleet.group[node]
@@ -132,7 +132,7 @@ def _expand(fleet: Fleet, forest: Forest, search: PathSearch, label: int) -> Non
         if forest.nodes[former]["arrival"] + own["former_delay"] <= due and cost < state["ceiling"]:
             _end(search, label, former, cost, own["former_price"], own["former_delay"])
     if own["parent"] > ROOT and own["arrival"] < NEVER:
-        _hurry_parent(fleet, forest, search, label)
+        _try_earlier_parent(fleet, forest, search, label)
     first, end = graph.in_start[group], graph.in_start[group + 1]
     totals["work"] += 8 + end - first
     for arc in range(first, end):
@@ -156,23 +156,25 @@ def _expand(fleet: Fleet, forest: Forest, search: PathSearch, label: int) -> Non
                 _end(search, label, sender, cost + change_penalty, price, taken)
             continue
         if label == _TARGET and senders.key[top] < np.inf and not by_hub:
-            _hurry_sender(fleet, forest, search, senders.winner[top], arc, cost + change_penalty)
+            _try_earlier_sender(
+                fleet, forest, search, senders.winner[top], arc, cost + change_penalty
+            )
         width = graph.in_start[tail + 1] - graph.in_start[tail]
         tries = 1 + by_hub * min(width, state["effort"] // CAPPED_SEARCH.work_per_hub_sender)
         for turn in range(tries):
-            last = spares.winner[top] if by_hub else arc
+            last = relays.winner[top] if by_hub else arc
             if turn:
                 last = graph.in_start[tail] + (state["stamp"] * 7919 + turn) % width
-            place = spares.top[graph.tail[last]]
-            if last != NONE and spares.key[place] < np.inf:
-                relay, taken = spares.winner[place], graph.delay[last] + past_hub
+            place = relays.top[graph.tail[last]]
+            if last != NONE and relays.key[place] < np.inf:
+                relay, taken = relays.winner[place], graph.delay[last] + past_hub
                 _extend(fleet, forest, search, label, relay, cost, price, taken)
         totals["work"] += 2 * tries
 
 
 @step
-def _hurry_parent(fleet: Fleet, forest: Forest, search: PathSearch, onward: int) -> None:
-    """A late relay may keep its source, which then needs no free place, if that is fed earlier."""
+def _try_earlier_parent(fleet: Fleet, forest: Forest, search: PathSearch, onward: int) -> None:
+    """Try to feed a late relay's source earlier. The relay then keeps the place that it has."""
     here = search.labels[onward]
     own = forest.nodes[here["node"]]
     parent, due = own["parent"], here["due"] - own["delay"]
@@ -182,12 +184,12 @@ def _hurry_parent(fleet: Fleet, forest: Forest, search: PathSearch, onward: int)
 
 
 @step
-def _hurry_sender(
+def _try_earlier_sender(
     fleet: Fleet, forest: Forest, search: PathSearch, node: int, arc: int, cost: float
 ) -> None:
     """Also try to feed the class's earliest sender sooner, rather than make a new relay."""
     graph, group = fleet.graph, fleet.group[node]
-    if node != forest.spares.winner[forest.spares.top[group]]:
+    if node != forest.relays.winner[forest.relays.top[group]]:
         due = search.labels[_TARGET]["due"] - graph.delay[arc]
         cost = max(cost - forest.nodes[node]["charge"], 0.0)
         _add(search, node, int(_TARGET), due, cost, graph.cost[arc], graph.delay[arc], False)
@@ -220,7 +222,7 @@ def _add(
 def _end(
     search: PathSearch, onward: int, sender: int, cost: float, price: float, delay: int
 ) -> None:
-    """The last label is kept for the best whole path, so there is always room for one."""
+    """Record a whole path as the best. It takes the last label, which is reserved for this."""
     state, label = search.state[0], search.labels[len(search.labels) - 1]
     label["node"], label["onward"], label["price"], label["delay"] = sender, onward, price, delay
     state["best"], state["ceiling"] = len(search.labels) - 1, cost

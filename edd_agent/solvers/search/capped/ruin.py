@@ -2,7 +2,7 @@
 
 A move cuts a few neighbouring nodes out of the plan, perhaps feeds one node on speculation, and
 joins what came loose in a random order. Cutting a sender's children frees its places for others.
-An eviction takes a full sender's place from one branch and gives it to another. A series of them
+An ejection takes a full sender's place from one branch and gives it to another. A series of them
 is an ejection chain, which passes a shortage on until it meets a free place.
 """
 
@@ -16,7 +16,7 @@ from edd_agent.model.problem import NEVER, NONE, ROOT, Ints
 from edd_agent.solvers.fleet.ancestry import left_over
 from edd_agent.solvers.kernel import Records, kernel, record_type, step
 from edd_agent.solvers.kernel.rng import Rng, below, uniform
-from edd_agent.solvers.parameters import CAPPED_SEARCH
+from edd_agent.solvers.parameters import CAPPED_SEARCH, CHEAPER
 from edd_agent.solvers.search.capped.forest import (
     Forest,
     cut,
@@ -35,34 +35,32 @@ from edd_agent.solvers.search.capped.paths import (
 )
 
 WORK_PER_STEP = 13
-
-
-_EVEN = 0.5
-_AIM = record_type(floats="best saving least_price left_cost")
+_COIN_FLIP = 0.5
+_TARGET = record_type(floats="best saving least_price left_cost")
 
 
 class Moves(NamedTuple):
     """Moves begin at one of the `seeds`. `walk` is room for one move's walk.
 
-    If the aim has a `saving`, the search keeps that far below its `best` plan by leaving nodes
+    If the target has a `saving`, the search keeps that far below its `best` plan by leaving nodes
     over, and their penalties rise with each move until a place is found for them. A plan that
-    leaves nodes over counts as the best only at the aim's `left_cost` for each.
+    leaves nodes over counts as the best only at the target's `left_cost` for each.
     """
 
     seeds: Ints
     walk: Ints
     rng: Rng
-    aim: Records
+    target: Records
     best: Tree
 
 
 def make_moves(fleet: Fleet, seeds: Ints, rng: Rng, start: Tree, saving: float = 0.0) -> Moves:
-    aim, paid = np.zeros(1, _AIM), start.price[start.price > 0]
+    target, paid = np.zeros(1, _TARGET), start.price[start.price > 0]
     left_cost = max(paid.sum(), 1.0)
     cost = paid.sum() + left_cost * left_over(fleet, start).sum()
-    aim[0] = cost, saving, paid.min() if len(paid) else 0.0, left_cost
+    target[0] = cost, saving, paid.min() if len(paid) else 0.0, left_cost
     best = Tree._make(column.copy() for column in start)
-    return Moves(seeds, np.empty(CAPPED_SEARCH.longest_walk, np.int64), rng, aim, best)
+    return Moves(seeds, np.empty(CAPPED_SEARCH.longest_walk, np.int64), rng, target, best)
 
 
 @kernel
@@ -75,32 +73,30 @@ def anneal(
     temperature: float,
     goal: float,
 ) -> None:
-    """Once the cost is down to `goal`, never let it pass that. Stop early on getting there."""
-    totals, rng, aim = forest.totals[0], moves.rng, moves.aim[0]
+    """Make moves for this many steps. Stop on reaching `goal`, or if within it, stay within it."""
+    totals, rng, target = forest.totals[0], moves.rng, moves.target[0]
     last_step, within = totals["work"] + steps, totals["spent"] <= goal
-    while totals["work"] < last_step and (within or totals["spent"] > goal or aim["saving"] > 0):
-        if aim["saving"] > 0:
+    while totals["work"] < last_step and (within or totals["spent"] > goal or target["saving"] > 0):
+        if target["saving"] > 0:
             goal = _update_penalties(forest, moves)
-            within = totals["spent"] + totals["left"] * aim["least_price"] <= goal
+            within = totals["spent"] + totals["left"] * target["least_price"] <= goal
         seed = moves.seeds[below(rng, len(moves.seeds))]
         if totals["left"] and uniform(rng) < CAPPED_SEARCH.starts_at_left_over:
             seed = forest.left[below(rng, totals["left"])]
         allowed = -temperature * math.log(1.0 - uniform(rng))
-        evicts = uniform(rng) < CAPPED_SEARCH.evicts
-        if evicts:
-            seed = _evict_for(fleet, forest, rng, seed)
+        ejects = uniform(rng) < CAPPED_SEARCH.ejects
+        if ejects:
+            seed = _eject_for(fleet, forest, rng, seed)
         else:
-            if uniform(rng) < CAPPED_SEARCH.dissolves:
-                _dissolve_branch(fleet, forest, rng, seed)
             _cut_along_walk(fleet, forest, moves, seed)
         prune_touched(fleet, forest)
         _queue_loose_nodes(fleet, forest, rng)
-        if evicts:
+        if ejects:
             wait(forest, seed)
         elif forest.nodes[seed]["parent"] == NONE:
             _speculate(fleet, forest, search, rng, seed, allowed - totals["change"])
         done = _recreate(fleet, forest, search, allowed, goal if within else np.inf)
-        too_dear = within and totals["spent"] + _count_left(forest) * aim["least_price"] > goal
+        too_dear = within and totals["spent"] + _count_left(forest) * target["least_price"] > goal
         finish(fleet, forest, not done or too_dear or totals["change"] > allowed)
         totals["work"] += 20
 
@@ -108,22 +104,22 @@ def anneal(
 @step
 def _update_penalties(forest: Forest, moves: Moves) -> float:
     """Keep a better plan, and return the goal. Above it penalties fall, and below it they rise."""
-    totals, nodes, aim = forest.totals[0], forest.nodes, moves.aim[0]
-    cost = totals["spent"] + totals["left"] * aim["left_cost"]
-    if cost < aim["best"] * (1 - 1e-9):
-        aim["best"] = cost
+    totals, nodes, target = forest.totals[0], forest.nodes, moves.target[0]
+    cost = totals["spent"] + totals["left"] * target["left_cost"]
+    if cost < target["best"] * CHEAPER:
+        target["best"] = cost
         totals["work"] += len(nodes) // 4
         for node, own in enumerate(nodes):
             moves.best.parent[node], moves.best.price[node] = own["parent"], own["price"]
             moves.best.delay[node] = own["delay"]
-    goal: float = aim["best"] - aim["saving"]
-    if totals["spent"] + totals["left"] * aim["least_price"] <= goal:
+    goal: float = target["best"] - target["saving"]
+    if totals["spent"] + totals["left"] * target["least_price"] <= goal:
         for node in forest.left[: totals["left"]]:
-            nodes[node]["penalty"] += CAPPED_SEARCH.penalty_rise * aim["saving"]
+            nodes[node]["penalty"] += CAPPED_SEARCH.penalty_rise * target["saving"]
     elif uniform(moves.rng) < CAPPED_SEARCH.lowers_penalties:
         totals["work"] += len(nodes) // 8
         for own in nodes:
-            own["penalty"] -= CAPPED_SEARCH.penalty_fall * (own["penalty"] - aim["least_price"])
+            own["penalty"] -= CAPPED_SEARCH.penalty_fall * (own["penalty"] - target["least_price"])
     for node in forest.left[: totals["left"]]:
         nodes[node]["charge"] = nodes[node]["penalty"]
     return goal
@@ -160,44 +156,30 @@ def _some_neighbour(fleet: Fleet, forest: Forest, rng: Rng, node: int, downwards
         return _some_child(forest, rng, int(ROOT))  # Entries are rivals for the cloud's places.
     size = fleet.first[group + 1] - fleet.first[group]
     other: int = fleet.first[group] + below(rng, size)
-    # Most of a large class are leaves, which matter least.
+    # Most members of a large class are leaves, so half of the time take the sender instead.
     parent: int = forest.nodes[other]["parent"]
-    return parent if size > 1 and parent > ROOT and uniform(rng) < _EVEN else other
+    return parent if size > 1 and parent > ROOT and uniform(rng) < _COIN_FLIP else other
 
 
 @step
-def _dissolve_branch(fleet: Fleet, forest: Forest, rng: Rng, seed: int) -> None:
-    """Take apart the branch of the seed or a neighbour: under a tight limit, an entry's tree."""
-    nodes, top = forest.nodes, seed
-    if nodes[top]["parent"] == NONE or uniform(rng) < _EVEN:
-        top = _some_neighbour(
-            fleet, forest, rng, top, uniform(rng) < CAPPED_SEARCH.steps_to_a_receiver
-        )
-    for _ in range(below(rng, CAPPED_SEARCH.highest_branch)):
-        if nodes[top]["parent"] > ROOT:
-            top = nodes[top]["parent"]
-    _dissolve(fleet, forest, top)
-
-
-@step
-def _evict_for(fleet: Fleet, forest: Forest, rng: Rng, seed: int) -> int:
+def _eject_for(fleet: Fleet, forest: Forest, rng: Rng, seed: int) -> int:
     """Walk from the seed to a full sender, and take apart one of its branches.
 
     Return the node from which the walk came, which should get the place.
     """
     nodes = forest.nodes
     if nodes[seed]["parent"] != NONE:
-        if uniform(rng) < CAPPED_SEARCH.evicts_for_entry:
+        if uniform(rng) < CAPPED_SEARCH.ejects_for_entry:
             seed = _some_child(forest, rng, int(ROOT))
-        _dissolve(fleet, forest, seed)
+        _cut_branch(fleet, forest, seed)
     before, node = NONE, seed
-    for _ in range(CAPPED_SEARCH.eviction_steps):
+    for _ in range(CAPPED_SEARCH.ejection_steps):
         sender = _some_neighbour(fleet, forest, rng, node, False)
         if sender in (ROOT, before, node):
             continue
         cap = fleet.cap[fleet.group[sender]]
         if nodes[sender]["parent"] != NONE and nodes[sender]["load"] >= cap > 0:
-            _dissolve(fleet, forest, _some_child(forest, rng, sender))
+            _cut_branch(fleet, forest, _some_child(forest, rng, sender))
             cut(fleet, forest, node)
             return node
         before, node = node, sender
@@ -214,7 +196,7 @@ def _some_child(forest: Forest, rng: Rng, node: int) -> int:
 
 
 @step
-def _dissolve(fleet: Fleet, forest: Forest, top: int) -> None:
+def _cut_branch(fleet: Fleet, forest: Forest, top: int) -> None:
     """Cut a node, and the children of all that is loose, as far as one move may reach."""
     nodes = forest.nodes
     cut(fleet, forest, top)
@@ -236,15 +218,13 @@ def _cut_along_walk(fleet: Fleet, forest: Forest, moves: Moves, seed: int) -> No
         if index:
             node = moves.walk[below(rng, index)]
             upwards = uniform(rng) < CAPPED_SEARCH.steps_up_the_tree
-            other = (
-                nodes[node]["parent"]
-                if upwards
-                else _some_neighbour(fleet, forest, rng, node, downwards)
-            )
+            other = nodes[node]["parent"]
+            if not upwards:
+                other = _some_neighbour(fleet, forest, rng, node, downwards)
             node = other if other > ROOT else node
         moves.walk[index] = node
     for node in moves.walk[:count]:
-        if node == seed or not clears_children or uniform(rng) < _EVEN:
+        if node == seed or not clears_children or uniform(rng) < _COIN_FLIP:
             cut(fleet, forest, node)
         if clears_children or not nodes[node]["needed"]:
             _cut_children(fleet, forest, node)
@@ -252,11 +232,9 @@ def _cut_along_walk(fleet: Fleet, forest: Forest, moves: Moves, seed: int) -> No
 
 @step
 def _cut_children(fleet: Fleet, forest: Forest, node: int) -> None:
-    while (
-        forest.nodes[node]["child"] != NONE
-        and forest.totals[0]["touched"] < CAPPED_SEARCH.largest_ruin
-    ):
-        cut(fleet, forest, forest.nodes[node]["child"])
+    own, totals = forest.nodes[node], forest.totals[0]
+    while own["child"] != NONE and totals["touched"] < CAPPED_SEARCH.largest_ruin:
+        cut(fleet, forest, own["child"])
 
 
 @step
@@ -281,7 +259,7 @@ def _recreate(
         totals["waiting"] -= 1
         node = waiting[totals["waiting"]]
         if needs_source(forest, node):
-            # The margin lets a plan of equal cost through, which is a step too.
+            # The margin lets a plan of equal cost through, so that the search can cross plateaus.
             ceiling = min(allowed - totals["change"], goal - totals["spent"]) * (1 + 1e-9) + 1e-300
             if not place(fleet, forest, search, node, ceiling) and totals["change"] > allowed:
                 return False
@@ -295,24 +273,16 @@ def _speculate(
 ) -> None:
     """Feed the seed first: from the cloud, by its cheapest path, or by one with time to spare."""
     graph, own, group = fleet.graph, forest.nodes[seed], fleet.group[seed]
-    draw, arc = uniform(rng), graph.in_start[group]
-    if draw < CAPPED_SEARCH.feeds_seed_from_root:
+    arc = graph.in_start[group]
+    if uniform(rng) < CAPPED_SEARCH.feeds_seed_from_root:
         enters = arc < graph.in_start[group + 1] and graph.tail[arc] == ROOT
         has_room = forest.nodes[ROOT]["load"] < fleet.cap[ROOT]
         if enters and has_room and graph.delay[arc] <= own["due"]:
             relink(fleet, forest, seed, int(ROOT), fleet.entry_price[seed], graph.delay[arc])
             retime(fleet, forest, seed)
-    elif (
-        draw
-        < CAPPED_SEARCH.feeds_seed_from_root
-        + CAPPED_SEARCH.feeds_seed_by_path
-        + CAPPED_SEARCH.feeds_seed_early
-    ):
+    elif uniform(rng) < CAPPED_SEARCH.feeds_seed_by_path:
         due, earliest = own["due"], search.earliest[group]
-        if (
-            draw < CAPPED_SEARCH.feeds_seed_from_root + CAPPED_SEARCH.feeds_seed_early
-            and earliest < due
-        ):
+        if earliest < due and uniform(rng) < CAPPED_SEARCH.feeds_seed_early:
             own["due"] = earliest + below(rng, due - earliest)
         if earliest < NEVER and find_path(fleet, forest, search, seed, ceiling):
             follow_path(fleet, forest, search)

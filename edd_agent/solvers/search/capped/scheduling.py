@@ -110,9 +110,8 @@ def _schedule(fleet: Fleet, schedule: _Schedule, ready: Heap) -> None:
     while ready.size[0]:
         sender = pop(ready)
         own = nodes[sender]
-        for child in schedule.fixed[
-            schedule.fixed_start[sender] : schedule.fixed_start[sender + 1]
-        ]:
+        first, end = schedule.fixed_start[sender], schedule.fixed_start[sender + 1]
+        for child in schedule.fixed[first:end]:
             _deliver(schedule, ready, sender, child)
         while own["places"] > 0:
             outward = own["places"] > 1 and schedule.spare[own["cluster"]] > 0

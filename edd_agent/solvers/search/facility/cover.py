@@ -12,12 +12,12 @@ import numpy as np
 from edd_agent.model.problem import NONE, Floats, Ints, group_starts
 from edd_agent.solvers.bounds.route_graphs import Indexes
 from edd_agent.solvers.kernel import Records, kernel, record_type, step
-from edd_agent.solvers.parameters import FACILITY_SEARCH
+from edd_agent.solvers.parameters import CHEAPER, FACILITY_SEARCH
 from edd_agent.solvers.search.facility.offers import Offers
 
 _CLIENT = record_type(ints="entry next_entry place choices", floats="cost next_cost least penalty")
 _ENTRY = record_type(ints="flipped weighed place", floats="price loss gain", flags="best changed")
-_TOTALS = record_type(ints="open out changed turn steps", floats="total best bump")
+_TOTALS = record_type(ints="open out changed turn steps", floats="total best penalty_rise")
 
 
 class OfferLists(NamedTuple):
@@ -29,7 +29,7 @@ class OfferLists(NamedTuple):
 
 
 class Cover(NamedTuple):
-    """The totals's `total` counts each client that is left out at its least offer."""
+    """The `total` cost counts each client that is left out at its least offer."""
 
     clients: Records
     entries: Records
@@ -69,7 +69,7 @@ def make_cover(by_client: OfferLists, by_entry: OfferLists, price: Floats, penal
     entries["price"], entries["flipped"] = price, -100
     totals = np.zeros(1, _TOTALS)
     totals["total"], totals["best"], totals["out"] = clients["least"].sum(), np.inf, len(clients)
-    totals["bump"] = penalty * FACILITY_SEARCH.penalty_growth
+    totals["penalty_rise"] = penalty * FACILITY_SEARCH.penalty_growth
     opened, changed = np.empty((2, len(entries)), np.int64)
     left_out = np.arange(len(clients))
     return Cover(clients, entries, totals, by_client, by_entry, opened, changed, left_out)
@@ -77,7 +77,7 @@ def make_cover(by_client: OfferLists, by_entry: OfferLists, price: Floats, penal
 
 @step
 def offers_of(lists: OfferLists, index: int) -> range:
-    """Unsigned indexes spare Numba its test for negative ones."""
+    """Return a list's range, unsigned, which spares Numba its test for negative indexes."""
     return range(np.uint64(lists.start[index]), np.uint64(lists.start[index + 1]))
 
 
@@ -137,7 +137,7 @@ def close_entry(cover: Cover, entry: int) -> None:
 def remember(cover: Cover) -> None:
     """Mark the open entries as the best choice."""
     totals = cover.totals[0]
-    totals["best"] = totals["total"] * (1 - 1e-9)
+    totals["best"] = totals["total"] * CHEAPER
     for entry in cover.changed[: totals["changed"]]:
         record = cover.entries[entry]
         record["best"], record["changed"] = record["place"] != NONE, False

@@ -33,11 +33,8 @@ class EntrySearch:
 
     def choose(self, work: int, usage: Floats | None) -> Generator[int, None, Ints]:
         """Return the best entries found. It leans to those that a relaxation's `usage` marks."""
-        bias = (
-            1
-            if usage is None
-            else 1 + FACILITY_SEARCH.bias * (0.5 - np.minimum(usage[self._arcs], 1))
-        )
+        used = 0.5 if usage is None else np.minimum(usage[self._arcs], 1)
+        bias = 1 + FACILITY_SEARCH.bias * (0.5 - used)
         price = self._prices()
         lists, entries = (self._by_client, self._by_entry), self._best.uses()[self._arcs]
         paid = float(price[entries].sum())
@@ -45,18 +42,18 @@ class EntrySearch:
         prohibitive = 4 * (price.max() + self._by_client.cost.max())
         entries |= price == 0
 
-        cover, look = make_cover(*lists, price, prohibitive), int(FACILITY_SEARCH.first_look * work)
-        entries = yield from self._run(
-            swap_entries, cover, entries, look, FACILITY_SEARCH.temperature * mean_price
+        # A short run of swaps shows how many entries each client has in reach, to pick a search.
+        cover, probe = (
+            make_cover(*lists, price, prohibitive),
+            int(FACILITY_SEARCH.probe_share * work),
         )
-        work -= look
+        temperature, work = FACILITY_SEARCH.temperature * mean_price, work - probe
+        entries = yield from self._run(swap_entries, cover, entries, probe, temperature)
         if (cover.clients["choices"] <= 1).mean() <= FACILITY_SEARCH.few_with_no_choice:
             cover = make_cover(*lists, price, prohibitive)
-            entries = yield from self._run(
-                swap_entries, cover, entries, work, FACILITY_SEARCH.temperature * mean_price
-            )
+            entries = yield from self._run(swap_entries, cover, entries, work, temperature)
         else:
-            # Small savings on paths would keep the search from ever trying an entry fewer.
+            # The first run aims to save most of an entry, or it would settle for cheaper paths.
             penalty = FACILITY_SEARCH.first_penalty * paid / len(cover.clients)
             cover = make_cover(*lists, price * bias, penalty)
             saving = FACILITY_SEARCH.target_saving * mean_price

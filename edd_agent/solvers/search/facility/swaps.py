@@ -30,9 +30,8 @@ def swap_entries(cover: Cover, start: Ints, rng: Rng, steps: int, temperature: f
             remember(cover)
         if totals["steps"] >= last_step:
             return
-        allowed = (
-            -temperature * math.log(1.0 - uniform(rng)) * (last_step - totals["steps"]) / steps
-        )
+        cooled = temperature * (last_step - totals["steps"]) / steps
+        allowed = -cooled * math.log(1.0 - uniform(rng))
         totals["steps"] += 20
         entry = below(rng, len(cover.entries))
         record, closing = cover.entries[entry], NONE

@@ -40,7 +40,7 @@ def cover_clients(cover: Cover, start: Ints, rng: Rng, steps: int, saving: float
                 break
             close_entry(cover, closing)
         for client in cover.left_out[: totals["out"]]:
-            cover.clients[client]["penalty"] += totals["bump"]
+            cover.clients[client]["penalty"] += totals["penalty_rise"]
         totals["steps"] += 50 + totals["out"]
 
 
@@ -70,12 +70,8 @@ def _best_to_open(cover: Cover, rng: Rng, client: int) -> int:
         record = entries[entry]
         record["gain"] *= (record["flipped"] < rested_by) / (record["price"] + 1e-100)
         top = max(top, record["gain"])
-    best, best_score, left, offset = (
-        choices[0],
-        -1.0,
-        FACILITY_SEARCH.longest_shortlist,
-        below(rng, len(choices)),
-    )
+    best, best_score = choices[0], -1.0
+    left, offset = FACILITY_SEARCH.longest_shortlist, below(rng, len(choices))
     for index in range(len(choices)):
         entry = choices[index - offset]
         if left and entries[entry]["gain"] >= FACILITY_SEARCH.shortlist_share * top:
@@ -99,7 +95,7 @@ def _gain(cover: Cover, entry: int) -> float:
 
 @step
 def _best_to_close(cover: Cover, rng: Rng, newest: int) -> int:
-    """Among many open entries, weigh only a sample and those that share the newest's clients."""
+    """Return the entry that loses least for its price, of a sample and the newest one's rivals."""
     totals, by_entry = cover.totals[0], cover.by_entry
     sampled, first, end = min(totals["open"], FACILITY_SEARCH.entries_sampled), 0, 0
     if sampled < totals["open"] and newest != NONE:

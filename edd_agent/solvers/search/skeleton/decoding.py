@@ -1,8 +1,8 @@
-"""A plan for large classes, as only its entries and dear transfers. The rest follows from those.
+"""A plan for large classes, given as only its entries and dear transfers: its skeleton.
 
-An order asks for some transfers over one arc, as soon as its tail has places, but not before a
-given layer. In each layer the orders come first, and then the places that are left are filled
-over each class's cheapest links, relays first. That takes a microsecond, whatever the sizes.
+A bundle asks for some transfers over one arc, as soon as its tail has places, but not before a
+given layer. Each state's places go to its bundles first. Those that are left are filled over the
+cheapest links, relays first. So decoding takes about a microsecond, whatever the classes' sizes.
 """
 
 from typing import NamedTuple
@@ -10,99 +10,96 @@ from typing import NamedTuple
 import numpy as np
 
 from edd_agent.model.fleet import UNCAPPED, Fleet, cloud_places, sizes
-from edd_agent.model.problem import NONE, ROOT, Floats, Ints, group_starts
+from edd_agent.model.problem import NONE, ROOT, Floats, Ints, Problem, group_starts
 from edd_agent.solvers.fleet.clusters import cheapest_prices
 from edd_agent.solvers.fleet.states import States
 from edd_agent.solvers.kernel import Records, record_type, step
 
-ORDER = record_type(ints="arc layer count made")
-_MOVE = record_type(ints="tail head group cap made", floats="price", flags="to_holder")
+BUNDLE = record_type(ints="arc layer count made next")
+_MOVE = record_type(ints="head group cap made", floats="price", flags="to_holder")
+_CLASS = record_type(ints="size end unfed bundle")
 
 
-class Skeleton(NamedTuple):
+class Decoder(NamedTuple):
     """`move_at[layer, arc]` is the arc's move from that layer, or NONE. The root's layer is 0.
 
-    The moves that fill a layer's places are `fills[fill_start[layer]:fill_start[layer + 1]]`.
-    `places` is by state, and `unfed` by class.
+    The moves that fill a state's `places` are `fills[fill_start[state]:fill_start[state + 1]]`.
+    The bundles that a class sends are chained from its `bundle` through their `next`.
     """
 
+    states: States
     moves: Records
     move_at: Ints
     fills: Ints
     fill_start: Ints
     places: Ints
-    unfed: Ints
-    first: Ints
+    classes: Records
     entry_price: Floats
     most_entries: int
 
 
-def make_skeleton(fleet: Fleet, states: States) -> Skeleton:
+def make_decoder(fleet: Fleet, states: States) -> Decoder:
     """The states must be timed, and the fleet must have no hubs."""
     graph, layer, group = fleet.graph, states.layer[states.tail], states.group[states.head]
-    moves = np.zeros(len(group), _MOVE)
-    moves["tail"], moves["head"], moves["group"] = states.tail, states.head, group
-    moves["cap"], moves["price"] = (
-        np.minimum(fleet.cap, len(fleet.group))[group],
-        graph.cost[states.arc],
-    )
-    moves["to_holder"] = fleet.holder[group]
-    layers = int(layer.max()) + 1
-    move_at = np.full((layers, len(graph.tail)), NONE)
+    moves, classes = np.zeros(len(group), _MOVE), np.zeros(len(fleet.cap), _CLASS)
+    moves["head"], moves["group"] = states.head, group
+    moves["cap"] = np.minimum(fleet.cap, len(fleet.group))[group]
+    moves["price"], moves["to_holder"] = graph.cost[states.arc], fleet.holder[group]
+    classes["size"], classes["end"] = sizes(fleet), fleet.first[1:]
+    move_at = np.full((states.layer.max() + 1, len(graph.tail)), NONE)
     move_at[layer, states.arc] = np.arange(len(moves))
     cheap = graph.wanted[group] & (moves["price"] <= cheapest_prices(fleet)[group])
     cheap &= (states.tail != ROOT) | (fleet.cap[ROOT] == UNCAPPED)
     fills = np.flatnonzero(cheap | fleet.holder[group])
-    fills = fills[np.lexsort((moves["price"][fills], -moves["cap"][fills], layer[fills]))]
-    places, starts = np.zeros(len(states.group), np.int64), group_starts(layer[fills], layers)
-    return Skeleton(
-        moves,
-        move_at,
-        fills,
-        starts,
-        places,
-        sizes(fleet),
-        fleet.first,
-        fleet.entry_price,
-        cloud_places(fleet),
-    )
+    fills = fills[np.lexsort((moves["price"][fills], -moves["cap"][fills], states.tail[fills]))]
+    places = np.zeros_like(states.group)
+    tables = moves, move_at, fills, group_starts(states.tail[fills], len(places)), places, classes
+    return Decoder(states, *tables, fleet.entry_price, cloud_places(fleet))
 
 
 @step
-def decode(skeleton: Skeleton, orders: Records) -> float:
-    """Return the cost, and leave who is unfed. Add each move's count to its `made`."""
-    for group in range(len(skeleton.unfed)):
-        skeleton.unfed[group] = skeleton.first[group + 1] - skeleton.first[group]
-    for state in range(len(skeleton.places)):
-        skeleton.places[state] = 0
-    skeleton.places[ROOT], cost = skeleton.most_entries, 0.0
-    for layer in range(len(skeleton.move_at)):
-        asked, first_fill = len(orders), skeleton.fill_start[layer]
-        for turn in range(asked + skeleton.fill_start[layer + 1] - first_fill):
-            if turn < asked:
-                order = orders[turn]
-                order["made"] *= layer > 0
-                number, most = skeleton.move_at[layer, order["arc"]], order["count"] - order["made"]
-                if most == 0 or layer < order["layer"] or number == NONE:
-                    continue
+def decode(graph: Problem, decoder: Decoder, bundles: Records) -> float:
+    """Return the cost, and note each class's `unfed`. Add each move's count to its `made`."""
+    places, classes, cost = decoder.places, decoder.classes, 0.0
+    for own in classes:
+        own["unfed"], own["bundle"] = own["size"], NONE
+    for index in range(len(bundles) - 1, -1, -1):
+        bundle, own = bundles[index], classes[graph.tail[bundles[index]["arc"]]]
+        bundle["made"], bundle["next"], own["bundle"] = 0, own["bundle"], index
+    places[ROOT] = decoder.most_entries
+    # Moves lead to later states, so a state has all of its places when its turn comes.
+    for state in range(len(places)):
+        if places[state] == 0 and state != ROOT:
+            continue
+        layer, index = decoder.states.layer[state], classes[decoder.states.group[state]]["bundle"]
+        fill = decoder.fill_start[state]
+        # One loop takes the bundles and then the fills, since a call for each triples the time.
+        while index != NONE or fill < decoder.fill_start[state + 1]:
+            asked = index
+            if asked == NONE:
+                number, most, fill = decoder.fills[fill], len(decoder.entry_price), fill + 1
             else:
-                number, most = skeleton.fills[first_fill + turn - asked], len(skeleton.entry_price)
-            move = skeleton.moves[number]
-            group = move["group"]
-            if move["to_holder"]:  # Holders take none of the cloud's places.
-                skeleton.places[ROOT] += skeleton.unfed[group]
-            count = min(most, skeleton.places[move["tail"]], skeleton.unfed[group])
-            if count == 0:
-                continue
+                bundle, index = bundles[asked], bundles[asked]["next"]
+                number, most = (
+                    decoder.move_at[layer, bundle["arc"]],
+                    bundle["count"] - bundle["made"],
+                )
+                if most == 0 or layer < bundle["layer"] or number == NONE:
+                    continue
+            move = decoder.moves[number]
+            own = classes[move["group"]]
+            places[state] += (
+                own["unfed"] * move["to_holder"]
+            )  # They take none of the cloud's places.
+            count, first = min(most, places[state], own["unfed"]), own["end"] - own["unfed"]
             cost += count * move["price"]
-            member = skeleton.first[group + 1] - skeleton.unfed[group]
-            if layer == 0 and skeleton.entry_price[member + count - 1] > move["price"]:
-                for price in skeleton.entry_price[member : member + count]:
-                    cost += price - move["price"]
-            skeleton.places[move["tail"]] -= count
-            skeleton.places[move["head"]] += count * move["cap"]
-            skeleton.unfed[group] -= count
+            if state == ROOT and count and decoder.entry_price[first + count - 1] > move["price"]:
+                cost += decoder.entry_price[first : first + count].sum() - count * move["price"]
+            places[state] -= count
+            places[move["head"]] += count * move["cap"]
+            own["unfed"] -= count
             move["made"] += count
-            if turn < asked:
-                orders[turn]["made"] += count
+            if asked != NONE:
+                bundles[asked]["made"] += count
+        places[state] = 0
     return cost

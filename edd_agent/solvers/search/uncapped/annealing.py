@@ -25,25 +25,21 @@ from edd_agent.solvers.search.uncapped.forest import (
     finish,
     join,
     loosen,
-    plant,
+    make_forest,
     prune_touched,
     touch,
 )
-from edd_agent.solvers.search.uncapped.ruin import (
-    cut_along_walk,
-    cut_rivals,
-    some_sender,
-)
+from edd_agent.solvers.search.uncapped.ruin import cut_along_walk, cut_rivals, some_sender
 
 _WALK, _RIVALS = range(2)
 _NOW, _RECORD = range(2)
 
 
 class _Moves(NamedTuple):
-    """`spent` is each ruin's work so far. `time_price` is what the plan pays for delay.
+    """`guided` has the prices that the bounds suggest, and `priced` the true ones.
 
-    `record` is the cheapest plan passed through. `levels` has how much more than the first plan
-    the current one and the record cost.
+    `spent` is each ruin's work so far, and `record` the cheapest plan passed through. `levels` has
+    how much more than the first plan the current one and the record cost.
     """
 
     guided: Senders
@@ -54,7 +50,6 @@ class _Moves(NamedTuple):
     orphans: Ints
     spent: Floats
     rng: Rng
-    time_price: float
     record: Ints
     levels: Floats
 
@@ -70,10 +65,9 @@ class Annealer:
             receivers=Receivers(problem.head[problem.out_arcs], problem.cost[problem.out_arcs]),
             seeds=np.empty(0, np.int64),
             walk=np.empty(UNCAPPED_SEARCH.longest_walk, np.int64),
-            orphans=np.empty(nodes + 1, np.int64),
+            orphans=np.empty(nodes, np.int64),
             spent=np.zeros(2),
             rng=rng,
-            time_price=0.0,
             record=np.empty(nodes if nodes <= UNCAPPED_SEARCH.most_nodes_recorded else 0, np.int64),
             levels=np.zeros(2),
         )
@@ -81,14 +75,10 @@ class Annealer:
     def begin(self, parents: Ints, seeds: Ints) -> None:
         """Take this plan, to be changed around these nodes."""
         problem, arcs = self._problem, arcs_of(parents)
-        self._forest, self._search = plant(problem, parents, self._earliest)
-        paid, links = problem.cost[arcs], problem.tail[arcs] != ROOT
-        paid_for, delay = np.sort(paid[paid > 0]), problem.delay[arcs][links].sum(dtype=float)
-        self._hottest = (
-            UNCAPPED_SEARCH.hottest * float(paid_for[len(paid_for) // 2]) if len(paid_for) else 0.0
-        )
-        time_price = float(paid[links].sum() / delay) if delay else 0.0
-        self._moves = self._moves._replace(seeds=seeds, time_price=time_price)
+        self._forest, self._search = make_forest(problem, parents, self._earliest)
+        paid = np.sort(problem.cost[arcs][problem.cost[arcs] > 0])
+        self._median_price = float(paid[len(paid) // 2]) if len(paid) else 0.0
+        self._moves = self._moves._replace(seeds=seeds)
         self._moves.levels[:] = 0.0, np.inf
 
     def plan(self) -> Ints:
@@ -102,7 +92,7 @@ class Annealer:
     def anneal(self, work: int, share: float) -> None:
         """The temperature is this share of the first one."""
         steps = work // WORK_PER_SEARCH_STEP if len(self._moves.seeds) else 0
-        temperature = share * self._hottest
+        temperature = share * UNCAPPED_SEARCH.temperature * self._median_price
         _anneal(self._problem, self._forest, self._search, self._moves, steps, temperature)
 
 
@@ -117,7 +107,7 @@ def _anneal(
 ) -> None:
     last_step, rng, spent = search.work[0] + steps, moves.rng, moves.spent
     while search.work[0] < last_step:
-        # Each ruin gets a share of the work, not of the moves: what a move takes varies widely.
+        # Each ruin gets a share of the work, not of the moves, since their times vary widely.
         began, walked = search.work[0], spent[_WALK] / (spent[_WALK] + spent[_RIVALS] + 1)
         ruin = int(_WALK) if walked < UNCAPPED_SEARCH.walk_share else int(_RIVALS)
         seed = _choose_seed(forest, moves, ruin == _RIVALS)
@@ -125,10 +115,6 @@ def _anneal(
         prune_touched(forest)
         allowed = -temperature * math.log(1.0 - uniform(rng))
         served = _recreate(problem, forest, search, moves, seed, due, allowed)
-        if (
-            served and temperature > 0
-        ):  # Time to spare is worth a little: it makes other moves possible.
-            allowed -= UNCAPPED_SEARCH.worth_of_time * moves.time_price * _time_lost(forest)
         undo = not served or forest.change[0] > allowed
         if not undo:
             if forest.change[0] > 0 and moves.levels[_NOW] < moves.levels[_RECORD]:
@@ -140,7 +126,7 @@ def _anneal(
 
 @step
 def _choose_seed(forest: Forest, moves: _Moves, to_send: bool) -> int:
-    """Half of the time, take a node whose feed is dear, or `to_send`, one that could feed it."""
+    """Often take a node whose feed is dear, or if the seed is `to_send`, one that could feed it."""
     directed = uniform(moves.rng) < UNCAPPED_SEARCH.seeks_dear_feed
     seed, most = NONE, -np.inf
     for _ in range(4 if directed else 1):
@@ -154,15 +140,14 @@ def _choose_seed(forest: Forest, moves: _Moves, to_send: bool) -> int:
 
 @step
 def _ruin(problem: Problem, forest: Forest, moves: _Moves, ruin: int, seed: int) -> int:
-    """Return by when the seed should be fed on speculation, or NONE."""
-    rng = moves.rng
+    """Cut the plan open. Return by when the seed should be fed on speculation, or NONE."""
     if ruin == _RIVALS:
-        return cut_rivals(problem, forest, rng, seed)
-    cut_along_walk(forest, moves.guided, rng, seed, moves.walk)
-    if uniform(rng) > UNCAPPED_SEARCH.feeds_seed_by_path:
+        return cut_rivals(problem, forest, moves.rng, seed)
+    cut_along_walk(forest, moves.guided, moves.rng, seed, moves.walk)
+    if uniform(moves.rng) > UNCAPPED_SEARCH.feeds_seed_by_path:
         return NONE
     slack = max(problem.budget - forest.nodes[seed]["earliest"], 0)
-    return int(problem.budget - max(below(rng, 2 * slack + 1) - slack, 0))
+    return int(problem.budget - max(below(moves.rng, 2 * slack + 1) - slack, 0))
 
 
 @step
@@ -175,71 +160,64 @@ def _recreate(
     due: int,
     allowed: float,
 ) -> bool:
-    """Feed the seed from the root or by `due`, then the orphans. Give up once past `allowed`."""
-    rng, links, nodes = moves.rng, forest.links, forest.nodes
-    orphans = moves.orphans[: _gather_orphans(problem, forest, moves, seed)]
+    """Perhaps feed the seed, then feed the orphans. Give up once the cost rises past `allowed`."""
+    rng, links, nodes, effort = moves.rng, forest.links, forest.nodes, UNCAPPED_SEARCH.path_arcs
+    orphans = moves.orphans[: _gather_orphans(problem, forest, moves)]
     senders = moves.guided if uniform(rng) < UNCAPPED_SEARCH.follows_guidance else moves.priced
-    time_price = (
-        moves.time_price * uniform(rng) ** 2 if uniform(rng) < UNCAPPED_SEARCH.prices_time else 0.0
-    )
     touch(forest, seed)
-    feed, own_due = problem.in_start[seed], nodes[seed]["due"]
-    in_time = problem.tail[feed] == ROOT and problem.delay[feed] <= own_due
+    own, feed = nodes[seed], problem.in_start[seed]
+    in_time = problem.tail[feed] == ROOT and problem.delay[feed] <= own["due"]
     if in_time and uniform(rng) < UNCAPPED_SEARCH.feeds_seed_from_root:
         join(problem, forest, feed)
-    for index, node in enumerate(orphans):
-        if index == 0:
-            unfed, ceiling = nodes[seed]["earliest"] <= due < nodes[seed]["arrival"], np.inf
-            nodes[seed]["due"] = min(own_due, due)
-        else:
-            link = links[node]
-            unfed = link["arc"] == NONE and (link["needed"] or link["child"] != NONE)
-            # An equal plan is a step, too.
+    if own["earliest"] <= due < own["arrival"]:
+        latest, own["due"] = own["due"], min(own["due"], due)
+        join_path(problem, forest, search, cheapest_path(senders, search, seed, np.inf, effort))
+        own["due"] = latest
+    _offer_to_neighbours(problem, forest, search, moves)
+    for node in orphans:
+        link = links[node]
+        if link["arc"] == NONE and (link["needed"] or link["child"] != NONE):
+            # The margin lets a plan of equal cost through, so that the search can cross plateaus.
             ceiling = (allowed - forest.change[0] + nodes[node]["refund"]) * (1 + 1e-9)
-        if unfed:
-            label = cheapest_path(
-                senders, search, node, ceiling, time_price, UNCAPPED_SEARCH.path_arcs
-            )
-            if index and label == NONE:
+            label = cheapest_path(senders, search, node, ceiling, effort)
+            if label == NONE:
                 return False
             join_path(problem, forest, search, label)
-        if index == 0:
-            nodes[seed]["due"] = own_due
-        if index == 0 or index == len(orphans) - 1:
-            _offer_around(problem, forest, search, moves)
+    _offer_to_neighbours(problem, forest, search, moves)
     prune_touched(forest)
-    for node in orphans[1:]:
+    for node in orphans:
         if links[node]["arc"] == NONE:
             forest.change[0] -= nodes[node]["refund"]
     return True
 
 
 @step
-def _gather_orphans(problem: Problem, forest: Forest, moves: _Moves, seed: int) -> int:
-    """List the seed, then the nodes that must be fed again in random order, and count them.
+def _gather_orphans(problem: Problem, forest: Forest, moves: _Moves) -> int:
+    """List the nodes that must be fed again in random order, and count them.
 
-    Each pays its cheapest arc in advance. So a hopeless move fails early, and a path is drawn
-    through other orphans, where that is refunded.
+    Each is charged its cheapest arc in advance, so that a move that cannot pay fails early. A path
+    through another orphan gets that orphan's charge back, which favours such paths.
     """
-    orphans, count = moves.orphans, 1
-    orphans[0] = seed
+    orphans, count = moves.orphans, 0
     for index in range(forest.touched_count[0]):
         node = forest.touched[index]
         link = forest.links[node]
         if node != ROOT and link["arc"] == NONE:
             loosen(problem, forest, node)
             if link["needed"] or link["child"] != NONE:
-                forest.nodes[node]["refund"] = moves.priced.least[node] * UNCAPPED_SEARCH.advance
+                forest.nodes[node]["refund"] = moves.priced.least[node] * UNCAPPED_SEARCH.prepayment
                 forest.change[0] += forest.nodes[node]["refund"]
-                place = 1 + below(moves.rng, count)
+                place = below(moves.rng, count + 1)
                 orphans[count] = orphans[place]
                 orphans[place], count = node, count + 1
     return count
 
 
 @step
-def _offer_around(problem: Problem, forest: Forest, search: PathSearch, moves: _Moves) -> None:
-    """Each node that has the data sooner than it had may now be the better sender."""
+def _offer_to_neighbours(
+    problem: Problem, forest: Forest, search: PathSearch, moves: _Moves
+) -> None:
+    """Let each node that now has the data sooner adopt the neighbours that it feeds cheaper."""
     done = 0
     while done < forest.touched_count[0]:
         node, done = forest.touched[done], done + 1
@@ -255,14 +233,3 @@ def _record_plan_before_move(forest: Forest, moves: _Moves) -> int:
         link = forest.links[node]
         moves.record[node] = link["old_arc"] if link["touched"] else link["arc"]
     return len(moves.record) // 8
-
-
-@step
-def _time_lost(forest: Forest) -> float:
-    """Sum how much later the destinations have the data than before the move."""
-    lost = 0.0
-    for index in range(forest.touched_count[0]):
-        node = forest.touched[index]
-        if forest.links[node]["needed"]:
-            lost += forest.nodes[node]["arrival"] - forest.links[node]["old_arrival"]
-    return lost

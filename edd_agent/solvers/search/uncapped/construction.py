@@ -10,7 +10,7 @@ from edd_agent.solvers.graph.reach import Quickest, quickest_tree
 from edd_agent.solvers.graph.trees import pruned
 from edd_agent.solvers.kernel import kernel, step
 from edd_agent.solvers.parameters import UNCAPPED_SEARCH
-from edd_agent.solvers.search.uncapped.forest import Forest, join, plant
+from edd_agent.solvers.search.uncapped.forest import Forest, join, make_forest
 
 WORK_PER_SEARCH_STEP = 9
 _NODES_BETWEEN_PAUSES = 4096
@@ -26,7 +26,7 @@ def greedy_plan(
     """Extend `start`, destinations of highest priority first, yielding the work done."""
     quickest = quickest or quickest_tree(problem)
     start = np.full(len(priority), NONE) if start is None else start
-    forest, search = plant(problem, start, quickest.time)
+    forest, search = make_forest(problem, start, quickest.time)
     senders, wanted = senders_by_price(problem, prices), np.flatnonzero(problem.wanted)
     order = wanted[np.argsort(-priority[wanted], kind="stable")]
     trail = np.empty_like(start)
@@ -51,7 +51,7 @@ def _feed_all(
     for destination in order:
         if nodes[destination]["arrival"] < NEVER:
             continue
-        label = cheapest_path(senders, search, destination, np.inf, 0.0, effort)
+        label = cheapest_path(senders, search, destination, np.inf, effort)
         join_path(problem, forest, search, label)
         # Where the search gives up, the quickest path is in time.
         node, length = destination, 0

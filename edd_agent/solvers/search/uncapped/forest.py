@@ -35,7 +35,7 @@ class Receivers(NamedTuple):
     cost: Floats
 
 
-def plant(problem: Problem, parents: Ints, earliest: Ints) -> tuple[Forest, PathSearch]:
+def make_forest(problem: Problem, parents: Ints, earliest: Ints) -> tuple[Forest, PathSearch]:
     """Return these transfers as a forest, and a search for paths to it."""
     arrival = np.where(np.arange(len(parents)) == ROOT, 0, NEVER)
     search = make_path_search(earliest, arrival, problem.budget)

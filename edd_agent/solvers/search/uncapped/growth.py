@@ -22,7 +22,7 @@ def shareable(problem: Problem, quickest: Quickest) -> Flags:
 
 
 def grown_from(problem: Problem, guidance: Guidance, entries: Ints) -> Generator[int, None, Ints]:
-    """The latest destinations go first. Paths should pass through others, which are fed anyway."""
+    """Join the latest destinations first, by paths that favour passing through other ones."""
     confined, quickest = _confined(problem, entries, guidance.quickest)
     prices, shared = problem.cost, shareable(problem, quickest)
     if shared.any():

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from edd_agent.model.problem import ROOT, Floats, Ints, repriced, unlimited
-from edd_agent.solvers.bounds.certificate import Certificate, detours
+from edd_agent.solvers.bounds.certificate import Certificate, arc_bounds
 from edd_agent.solvers.bounds.cost_sharing import CostSharing
 from edd_agent.solvers.bounds.dual_ascent import DualAscent
 from edd_agent.solvers.bounds.layers import (
@@ -30,8 +30,7 @@ class Guidance:
     """What the bounds have learnt, once `find` has run.
 
     `prices` are low on promising arcs, and `certificate` is the best bound on the whole graph.
-    With no limit, `detour` is how far above that bound a plan must be to use each node.
-    Where cost sharing ran on the whole graph, `usage` is how much it took each arc.
+    `usage` is how much cost sharing took each arc, if it ran on the whole graph.
     """
 
     def __init__(self, best: UncappedIncumbent) -> None:
@@ -41,7 +40,6 @@ class Guidance:
         shares = self._ascent.shares[: len(best.plan)]
         self.certificate = Certificate(self._graph, shares, self._ascent.reduced)
         self.prices: Floats = problem.cost
-        self.detour: Floats | None = None
         self.usage: Floats | None = None
         self.quickest = quickest_tree(problem)
 
@@ -51,15 +49,13 @@ class Guidance:
         yield from self._ascend(self._ascent, work + 150 * len(self._graph.problem.tail))
         stalled = best.lower_bound < (1 + BOUNDING.least_ascent_gain) * before
         if problem.budget and (stalled or not self._ascent.finished):
-            # Around a hub, or under a loose limit, regions are huge. With no limit they merge.
+            # Around a hub or under a loose limit, regions are huge. Ignoring the limit merges them.
             yield from self._ascend(DualAscent(unlimited(problem)), work // 2)
         reduced = self._reduced_prices()
         self.prices = np.where(reduced > 0, problem.cost, 0.2 * problem.cost) + reduced
         if problem.budget:
             yield from self._share_costs(work)
         else:
-            detour = detours(self.certificate, best.cost)
-            self.detour = np.minimum.reduceat(np.append(detour, np.inf), problem.in_start[:-1])
             best.offer_plan(self._steiner_plan())
         yield 100 * len(self._graph.problem.tail)
 
@@ -90,19 +86,18 @@ class Guidance:
         graph = self._graph
         ample = work > BOUNDING.ample_work
         dense = len(graph.problem.tail) > BOUNDING.dense_arcs_per_node * len(graph.node)
-        grain = 1
+        resolution = 1
         if not graph.has_layers:  # Timed routes are slow to build, so see first if they are needed.
             yield from self._offer_greedy_plan(self.certificate.shares)
-            work = (
-                work if ample else in_proportion(work, self._best.gap / BOUNDING.gap_worth_all_work)
-            )
+            need = 1 if ample else self._best.gap / BOUNDING.gap_worth_all_work
+            work = in_proportion(work, need)
             link_delays = graph.problem.delay[graph.problem.tail != ROOT]
             typical_delay = int(np.median(link_delays)) if len(link_delays) else 1
-            grain = max(typical_delay // 2 if ample else typical_delay, 1)
+            resolution = max(typical_delay // 2 if ample else typical_delay, 1)
         legs = min(work // (50 if graph.has_layers else 90), BOUNDING.most_legs)
-        # A dense graph has a good core, so the whole is only worth many rounds.
+        # A dense graph has a good core, so all of it is used only if many rounds fit.
         legs_for_all = min(legs, work // 150) if dense else legs
-        if routes := find_routes(graph, legs_for_all, grain, self._ascent.earliest):
+        if routes := find_routes(graph, legs_for_all, resolution, self._ascent.earliest):
             yield from self._run_sharing(graph, routes, np.inf, work)
             return
         yield 8 * legs_for_all
@@ -113,7 +108,7 @@ class Guidance:
             yield 0
         for core, ceiling in self._cores() if dense or ample else ():
             yield 60 * len(graph.problem.tail)
-            if routes := find_routes(core, legs, grain):
+            if routes := find_routes(core, legs, resolution):
                 yield from self._run_sharing(core, routes, ceiling, work)
                 return
 
@@ -135,9 +130,9 @@ class Guidance:
         shares = self.certificate.shares
         if shared.shares.sum() >= BOUNDING.least_share_to_guide * shares.sum():
             shares = shared.shares
-            self.prices = discounted(problem.cost, core, usage) + 0.3 * self._reduced_prices()
-            if core is self._graph:
-                self.usage = use_of_originals(core, usage, len(problem.cost))
+            usage = use_of_originals(core, usage, len(problem.cost))
+            self.prices = discounted(problem.cost, usage) + 0.3 * self._reduced_prices()
+            self.usage = usage if core is self._graph else self.usage
         yield from self._offer_greedy_plan(shares)
 
     def _offer_greedy_plan(self, priority: Floats) -> Iterator[int]:
@@ -145,16 +140,16 @@ class Guidance:
         self._best.offer_plan((yield from growing))
 
     def _cores(self) -> Iterator[tuple[Layered, Floats]]:
-        """Yield ever fewer of the graph's arcs: those with the least detours.
+        """Yield ever fewer of the graph's arcs: those that reduced prices rate best.
 
         A plan that leaves a core costs at least the ceiling beside it, so a bound on the core
         holds for the whole graph up to that.
         """
         best, graph = self._best, self._graph
-        detour = detours(self.certificate, best.cost)
-        in_plan, size = best.uses()[graph.problem.origin], len(detour)
+        excess = arc_bounds(self.certificate, best.cost)
+        in_plan, size = best.uses()[graph.problem.origin], len(excess)
         for _ in range(4):
             size = min(int(0.65 * size), BOUNDING.core_arcs_per_node * len(graph.node))
-            longest = np.partition(detour, size)[size]
+            longest = np.partition(excess, size)[size]
             ceiling = best.by_component(self.certificate.shares) + longest
-            yield restricted_layers(graph, (detour <= longest) | in_plan), ceiling
+            yield restricted_layers(graph, (excess <= longest) | in_plan), ceiling

@@ -6,24 +6,16 @@ from functools import cached_property
 import numpy as np
 
 from edd_agent.model.problem import ROOT, Ints
-from edd_agent.solvers.graph.trees import arcs_of, cost_of
+from edd_agent.solvers.graph.trees import arcs_of
 from edd_agent.solvers.incumbent import UncappedIncumbent, cheapest_feeds
 from edd_agent.solvers.kernel.rng import Rng
 from edd_agent.solvers.parameters import FACILITY_SEARCH, UNCAPPED_SEARCH
 from edd_agent.solvers.search.facility.entry_search import EntrySearch
 from edd_agent.solvers.search.facility.offers import find_offers
 from edd_agent.solvers.search.uncapped.annealing import Annealer
-from edd_agent.solvers.search.uncapped.growth import (
-    grown_from,
-    shareable,
-)
+from edd_agent.solvers.search.uncapped.growth import grown_from, shareable
 from edd_agent.solvers.search.uncapped.guidance import Guidance
 from edd_agent.solvers.work import in_parts
-
-# Offers are listed again once there is this many times the work, since more of them then fit.
-_MORE_WORK_FOR_OFFERS = 3
-# Parts of a run that take this many times a merge's worth of work are each merged.
-_LONG_PART = 4
 
 
 class Improver:
@@ -45,23 +37,23 @@ class Improver:
 
     def search(self, work: int) -> Iterator[int]:
         """Choose new entries if they are much of the cost, and otherwise only anneal."""
-        entries_matter = (
-            self._entries_share() > FACILITY_SEARCH.least_entry_share or not self._shareable.any()
-        )
+        dear_entries = self._entries_share() > FACILITY_SEARCH.least_entry_share
+        entries_matter = dear_entries or not self._shareable.any()
         return self.rebuild(work) if entries_matter else self.anneal_best(work)
 
     def anneal_best(self, work: int) -> Iterator[int]:
-        yield from self._anneal(self._best.plan, work)
+        return self._anneal(self._best.plan, work)
 
     def rebuild(self, work: int) -> Iterator[int]:
         """Choose entries, grow a new plan from them, and anneal it. With no limit, just anneal."""
-        best, problem = self._best, self._best.problem
-        if problem.budget and work > _MORE_WORK_FOR_OFFERS * self._work_when_offered:
+        problem = self._best.problem
+        if (
+            problem.budget
+            and work > FACILITY_SEARCH.work_growth_to_relist * self._work_when_offered
+        ):
             self._work_when_offered = work
-            work -= yield from self._find_offers(
-                min(int(FACILITY_SEARCH.offers_share * work), FACILITY_SEARCH.most_offer_work)
-            )
-            work = max(work, 0)
+            listing = min(int(FACILITY_SEARCH.offers_share * work), FACILITY_SEARCH.most_offer_work)
+            work = max(work - (yield from self._find_offers(listing)), 0)
         if self._entries is None:
             yield from self.anneal_best(work)
             return
@@ -74,10 +66,7 @@ class Improver:
             yield from self._anneal(grown, work)
             return
         work //= 2
-        grown = yield from self._anneal(grown, work)
-        if best.cost < cost_of(problem, grown) < UNCAPPED_SEARCH.worth_a_second_run * best.cost:
-            work //= 2
-            yield from self._anneal(grown, work)
+        yield from self._anneal(grown, work)
         yield from self.anneal_best(work)
 
     def _entries_share(self) -> float:
@@ -87,7 +76,7 @@ class Improver:
         return float(paid[from_root].sum() / paid.sum()) if paid.sum() > 0 else 0.0
 
     def _find_offers(self, work: int) -> Generator[int, None, int]:
-        """If not all clients fit, those that the bound finds dearest stand for the rest."""
+        """List which entries reach which clients: only the dearest ones, if work is short."""
         best, guidance, problem = self._best, self._guidance, self._best.problem
         clients = np.flatnonzero(problem.wanted)
         clients = clients[np.argsort(-guidance.certificate.shares[clients], kind="stable")]
@@ -110,42 +99,24 @@ class Improver:
         entries, usage = np.flatnonzero(self._best.problem.tail == ROOT), self._guidance.usage
         used = self._best.uses()[entries]
         if usage is not None:
-            rivals = (
-                FACILITY_SEARCH.rivals_per_entry
-                * max(work_per_client / FACILITY_SEARCH.scarce_work_per_client, 1) ** 0.4
-            )
-            count = max(int(rivals * used.sum()), FACILITY_SEARCH.fewest_candidates)
-            entries = entries[np.argsort(-usage[entries] - 2 * used, kind="stable")[:count]]
+            plenty = max(work_per_client / FACILITY_SEARCH.scarce_work_per_client, 1) ** 0.4
+            count = int(FACILITY_SEARCH.candidates_per_entry * plenty * used.sum())
+            likeliest_first = np.argsort(-usage[entries] - 2 * used, kind="stable")
+            entries = entries[likeliest_first[: max(count, FACILITY_SEARCH.fewest_candidates)]]
         return entries, int(used.sum())
 
-    def _anneal(self, start: Ints, work: int) -> Generator[int, None, Ints]:
-        annealer, quench = self._annealer, work // 10
+    def _anneal(self, start: Ints, work: int) -> Iterator[int]:
+        best, annealer, quench = self._best, self._annealer, work // 10
         parts = in_parts(work - quench, min(1 + work // UNCAPPED_SEARCH.work_worth_a_merge, 8))
-        annealer.begin(start, self._seeds(start))
+        has_senders = np.diff(best.problem.in_start) > 0
+        annealer.begin(start, np.flatnonzero(best.unproven[best.component] & has_senders))
         yield 0
         for index, part in enumerate(parts):
             annealer.anneal(part, share=1 - 0.85 * (index + 0.5) / len(parts))
-            if (
-                part > _LONG_PART * UNCAPPED_SEARCH.work_worth_a_merge
-                or index == len(parts) // 2 > 0
-            ):
-                self._best.offer_plan(annealer.cheapest_plan())
+            if part > UNCAPPED_SEARCH.work_worth_each_merge or index == len(parts) // 2 > 0:
+                best.offer_plan(annealer.cheapest_plan())
             yield part
         for part in in_parts(quench):
             annealer.anneal(part, share=0)
-            self._best.offer_plan(annealer.cheapest_plan())
+            best.offer_plan(annealer.cheapest_plan())
             yield part
-        return annealer.cheapest_plan()
-
-    def _seeds(self, start: Ints) -> Ints:
-        """List the nodes to make moves at, more than once if dear or close to the bound's tree."""
-        best, detour = self._best, self._guidance.detour
-        has_senders = np.diff(best.problem.in_start) > 0
-        seeds = np.flatnonzero(best.unproven[best.component] & has_senders)
-        times, paid = np.ones(len(seeds)), np.append(self._surplus, 0.0)[start[seeds]]
-        if paid.sum() > 0:
-            times += len(seeds) / 4 * (paid / paid.sum())
-        if detour is not None:
-            near = np.argsort(detour[seeds], kind="stable")[: 3 * len(arcs_of(start))]
-            times[near] += 4 * (len(seeds) // max(len(near), 1) - 1)
-        return np.repeat(seeds, times.astype(np.int64))

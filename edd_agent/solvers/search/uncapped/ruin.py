@@ -35,7 +35,7 @@ def cut_rivals(problem: Problem, forest: Forest, rng: Rng, seed: int) -> int:
     """
     due = NONE
     for _ in range(1 + below(rng, UNCAPPED_SEARCH.most_rivals)):
-        arc = _tempting_arc(problem, forest, rng, seed)
+        arc = _best_sampled_arc(problem, forest, rng, seed)
         if arc == NONE:
             continue
         head = problem.head[arc]
@@ -53,7 +53,7 @@ def cut_rivals(problem: Problem, forest: Forest, rng: Rng, seed: int) -> int:
 
 
 @step
-def _tempting_arc(problem: Problem, forest: Forest, rng: Rng, seed: int) -> int:
+def _best_sampled_arc(problem: Problem, forest: Forest, rng: Rng, seed: int) -> int:
     """Of a few arcs from the seed to nodes that others feed, return the one that saves most."""
     first, count = problem.out_start[seed], problem.out_start[seed + 1] - problem.out_start[seed]
     best, most = NONE, -np.inf

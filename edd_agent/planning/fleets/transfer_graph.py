@@ -15,9 +15,9 @@ from edd_agent.model.fleet import Fleet, Tree, class_count
 from edd_agent.model.network import Limit, Network
 from edd_agent.model.plan import CLOUD, Draft, Standbys
 from edd_agent.model.problem import NEVER, NONE, ROOT, Flags, Floats, Ints, frozen, unlimited
-from edd_agent.planning.fleet_arcs import HORIZON, arc_microseconds, build_fleet
+from edd_agent.planning.fleets.arcs import HORIZON, arc_microseconds, build_fleet
 from edd_agent.planning.request.classes import find_classes
-from edd_agent.solvers.fleet.ancestry import path_sums
+from edd_agent.solvers.fleet.ancestry import path_sums, tree_with
 from edd_agent.solvers.graph.reach import earliest_arrivals
 
 
@@ -45,7 +45,7 @@ class TransferGraph:
         self._names = np.fromiter([*network.ids, CLOUD], object, len(self._member))[self._member]
         self._id_rank = np.concatenate([classes.id_rank, [NONE]])[self._member]
         self._unreached: dict[Limit, Flags] = {}
-        # No path has as many arcs as the fleet has nodes, so from here on a limit is idle.
+        # No path has as many arcs as the fleet has nodes, so a limit this loose cannot bind.
         self._idle_from = slowest * len(self._names) / (1000 if timed else 1)
 
     def binds(self, limit: Limit) -> bool:
@@ -113,7 +113,7 @@ class TransferGraph:
         return sorted(self._names[nodes].tolist())
 
     def settled(self, tree: Tree, limit: Limit) -> Tree:
-        """Give each transfer the terms of its link. A hub's may have been worse."""
+        """Give each transfer the terms of its real link, which may be better than its hub's."""
         fed = np.flatnonzero(tree.parent != NONE)
         terms = self._cheapest(
             tree.parent[fed], fed, tree.delay[fed] if self.binds(limit) else None
@@ -150,13 +150,7 @@ class TransferGraph:
         return self._tree(parent, node, self._terms(parent, node, draft.link[kept]), limit)
 
     def _tree(self, parent: Ints, node: Ints, terms: _Terms, limit: Limit) -> Tree:
-        holder = self._fleet.holder[self._fleet.group]
-        tree = Tree(
-            np.where(holder, ROOT, NONE), np.zeros(len(holder)), np.zeros(len(holder), np.int64)
-        )
-        tree.parent[node], tree.price[node] = parent, terms.price
-        tree.delay[node] = terms.delay * self.binds(limit)
-        return tree
+        return tree_with(self._fleet, node, parent, terms.price, terms.delay * self.binds(limit))
 
     def _cheapest(self, source: Ints, target: Ints, slowest: Ints | None = None) -> _Terms:
         """Find the cheapest link between each pair that takes no longer than `slowest`."""
@@ -210,7 +204,7 @@ class TransferGraph:
 
     @cached_property
     def _arc_keys(self) -> Ints:
-        """In rising order, with two to spare at the end."""
+        """Each arc's head and tail as one number, in rising order, and then two sentinels."""
         graph = self._fleet.graph
         return np.concatenate([graph.head * len(graph.wanted) + graph.tail, [NEVER, NEVER]])
 

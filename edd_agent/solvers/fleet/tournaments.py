@@ -13,7 +13,7 @@ from edd_agent.model.problem import NONE, Floats, Ints
 from edd_agent.solvers.kernel import step
 
 
-class Pools(NamedTuple):
+class Tournaments(NamedTuple):
     """A group's winner and its key are at `top[group]`. An infinite key is no winner."""
 
     top: Ints
@@ -21,17 +21,17 @@ class Pools(NamedTuple):
     winner: Ints
 
 
-def make_pools(fleet: Fleet) -> Pools:
+def make_tournaments(fleet: Fleet) -> Tournaments:
     size = sizes(fleet)
     leaves = np.where(size > 0, size, np.maximum(np.diff(fleet.graph.in_start), 1))
     top = np.append(0, np.cumsum(2 * leaves - 1))
-    return Pools(top, np.full(top[-1], np.inf), np.full(top[-1], NONE))
+    return Tournaments(top, np.full(top[-1], np.inf), np.full(top[-1], NONE))
 
 
 @step
-def enter(pools: Pools, group: int, leaf: int, key: float, entrant: int) -> bool:
+def set_leaf(ranking: Tournaments, group: int, leaf: int, key: float, entrant: int) -> bool:
     """Set a leaf, and tell whether that changed the group's winner or its key."""
-    top, keys, winners = pools
+    top, keys, winners = ranking
     base = top[group] - 1
     place = (top[group + 1] - base) // 2 + leaf
     while keys[base + place] != key or winners[base + place] != entrant:
@@ -47,19 +47,19 @@ def enter(pools: Pools, group: int, leaf: int, key: float, entrant: int) -> bool
 
 @step
 def readiness(arrival: int, depth: int, load: int) -> float:
-    """Rank a sender by its arrival, which is the key's whole part, then by depth, then by load."""
+    """Return a key that ranks senders by arrival, depth and load. Its whole part is the arrival."""
     return arrival + 0.8 - 0.8 / (1 + depth + load / (load + 1))
 
 
 @step
-def rank_sender(fleet: Fleet, pools: Pools, node: int, key: float) -> None:
+def rank_sender(fleet: Fleet, ranking: Tournaments, node: int, key: float) -> None:
     """Give a node its key, in its class and in the class's hubs, where the arc's delay is added."""
     graph, group = fleet.graph, fleet.group[node]
-    if enter(pools, group, node - fleet.first[group], key, node):
+    if set_leaf(ranking, group, node - fleet.first[group], key, node):
         for index in range(graph.out_start[group + 1] - 1, graph.out_start[group] - 1, -1):
             arc = graph.out_arcs[index]
             hub = graph.head[arc]
             if hub <= fleet.group[-1]:
                 break
-            onward = pools.key[pools.top[group]] + graph.delay[arc]
-            enter(pools, hub, arc - graph.in_start[hub], onward, arc)
+            onward = ranking.key[ranking.top[group]] + graph.delay[arc]
+            set_leaf(ranking, hub, arc - graph.in_start[hub], onward, arc)

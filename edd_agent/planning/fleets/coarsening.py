@@ -13,19 +13,15 @@ from edd_agent.model.blocks import Blocks, Side
 from edd_agent.model.fleet import Fleet, Tree
 from edd_agent.model.network import Limit, Network, Terms
 from edd_agent.model.problem import ROOT, Flags, Floats, group_starts
+from edd_agent.planning.fleets.transfer_graph import TransferGraph
 from edd_agent.planning.request.classes import find_classes
 from edd_agent.planning.request.link_choice import best_links
-from edd_agent.planning.transfer_graph import TransferGraph
-from edd_agent.solvers.fleet.ancestry import fan_outs, without
-from edd_agent.solvers.fleet.clusters import cheapest_prices
+from edd_agent.solvers.fleet.ancestry import without
+from edd_agent.solvers.fleet.clusters import dear_leaves
+from edd_agent.solvers.parameters import REDUCTION
+from edd_agent.solvers.pipeline.steps import NO_REDUCTIONS
 from edd_agent.solvers.reduce.banding import banded
-from edd_agent.solvers.reduce.contraction import contracted, gathered
-
-_FEW_GROUPS = 60
-_LEAST_SHRINKING = 2
-_UPLOAD_BAND = 0.25
-_STEPS = 3
-_MOST_BLOCKS_OF_A_RULE = 40
+from edd_agent.solvers.reduce.contraction import contracted, packed_by_subtree
 
 
 class Coarse:
@@ -38,41 +34,48 @@ class Coarse:
         self.restriction: Fleet = self._coarse.fleet(limit)
         self.serves_all = not self._coarse.unserved(limit)
         self.relaxation = contracted(self._real, self.restriction, self._node)
+        self.reductions = NO_REDUCTIONS
+
+    def real_cost(self, cost: float) -> float:
+        return cost
 
     def adopted(self, tree: Tree) -> Tree:
         """Keep those of the restriction's transfers that the real fleet can make, on its terms."""
         pooled = len(self._coarse.network.blocks.rule) < len(self._graph.network.blocks.rule)
         if pooled:
-            tree = gathered(self.restriction, tree, self._real.group[np.argsort(self._node)])
+            fine_group = self._real.group[np.argsort(self._node)]
+            tree = packed_by_subtree(self.restriction, tree, fine_group)
         draft = self._coarse.draft(tree, self._limit)[0]
         links = best_links(self._graph.network, draft.source, draft.target)
         tree = self._graph.tree(draft._replace(link=links), self._limit)
-        # Dear leaves may well find a place in their own pool, once they have all left theirs.
-        dear = (tree.parent > ROOT) & (tree.price > cheapest_prices(self._real)[self._real.group])
-        return without(tree, dear & (fan_outs(tree) == 0) & pooled)
+        # Dear leaves are cut, since mending can often find them a place in their own small pool.
+        return without(tree, dear_leaves(self._real, tree) & (tree.parent > ROOT) & pooled)
 
 
 def coarsened(graph: TransferGraph, limit: Limit) -> Coarse | None:
     """Return None unless that leaves far fewer groups, and a route for all."""
     network, groups = graph.network, len(graph.fleet(limit).cap)
-    if groups <= _FEW_GROUPS or not len(network.blocks.rule):
+    if groups <= REDUCTION.few_groups or not len(network.blocks.rule):
         return None
     needed = network.terms[: 1 + graph.timed]
     if any(np.isnan(column[len(network.links.source) :]).any() for column in needed):
-        return None  # A rule that others hide need not state its terms.
+        return None  # A hidden rule may lack its terms, and coarsening could uncover it.
     destination = network.destination.copy()
     destination[[network.numbers[each.node] for each in graph.unserved(limit)]] = False
     regular = dataclasses.replace(
         network,
         links=network.links._replace(target=network.links.source),  # Self-loops are ignored.
         cloud=_few_clouds(network) if graph.timed else network.cloud,
-        cloud_upload_mbps=np.nan,  # Where times count, `cloud` now has them whole.
-        upload_mbps=banded(network.upload_mbps, _UPLOAD_BAND, up=False),
+        cloud_upload_mbps=np.nan,  # The times in `cloud` already allow for it.
+        upload_mbps=banded(network.upload_mbps, REDUCTION.upload_band, up=False),
         destination=destination,
     )
     for blocks in (network.blocks, _without_small_pools(network.blocks)):
         regular = dataclasses.replace(regular, blocks=blocks)
-        if _LEAST_SHRINKING * len(find_classes(regular, timed=graph.timed).start) <= groups:
+        if (
+            REDUCTION.least_coarse_shrinking * len(find_classes(regular, timed=graph.timed).start)
+            <= groups
+        ):
             coarse = Coarse(graph, limit, regular)
             return coarse if coarse.serves_all else None
     return None
@@ -87,12 +90,14 @@ def _few_clouds(network: Network) -> Terms:
 
 
 def _rounded_up(values: Floats) -> Floats:
-    steps: Floats = np.quantile(values, np.linspace(0, 1, _STEPS + 1)[1:], method="nearest")
+    steps: Floats = np.quantile(
+        values, np.linspace(0, 1, REDUCTION.cloud_levels + 1)[1:], method="nearest"
+    )
     return steps[np.searchsorted(steps, values)]
 
 
 def _without_small_pools(blocks: Blocks) -> Blocks:
-    kept = np.bincount(blocks.rule)[blocks.rule] <= _MOST_BLOCKS_OF_A_RULE
+    kept = np.bincount(blocks.rule)[blocks.rule] <= REDUCTION.most_blocks_of_a_rule
     return Blocks(
         blocks.rule[kept], _side_of(blocks.senders, kept), _side_of(blocks.receivers, kept)
     )

@@ -11,16 +11,16 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from edd_agent.model.fleet import Fleet, Tree, class_count
+from edd_agent.model.fleet import Tree, class_count
 from edd_agent.model.network import Limit
-from edd_agent.model.problem import NONE, ROOT, Ints
-from edd_agent.planning.coarsening import Coarse, coarsened
+from edd_agent.model.problem import Ints
+from edd_agent.planning.fleets.coarsening import coarsened
+from edd_agent.planning.fleets.transfer_graph import TransferGraph
 from edd_agent.planning.request.classes import find_classes
-from edd_agent.planning.transfer_graph import TransferGraph
-from edd_agent.solvers.fleet.ancestry import depths, renamed
-
-# Unless it leaves at most this share of the classes, the merged fleet is no quicker to solve.
-_MOST_CLASSES_LEFT = 0.8
+from edd_agent.solvers.fleet.ancestry import renamed
+from edd_agent.solvers.parameters import REDUCTION
+from edd_agent.solvers.pipeline.steps import Reductions
+from edd_agent.solvers.reduce.contraction import lightest_first
 
 _Number = TypeVar("_Number", np.int64, np.float64)
 
@@ -37,7 +37,7 @@ class MergedSizes:
         weight = np.where(network.can_receive, network.weight, 1.0)
         lowest_price = np.where(wanted, _least(part, cheapest[real.group[node]] / weight), 0.0)
         least_weight = _least(part, weight)
-        # Where a class's members may differ in their price from the cloud, that one stays exact.
+        # Where a class's members may differ in their price from the cloud, that price stays exact.
         tiered = network.has_caps or not graph.timed
         extra = (network.cloud.cost - lowest_price) * (weight / least_weight if tiered else 1)
         merged = dataclasses.replace(
@@ -47,31 +47,23 @@ class MergedSizes:
             destination=wanted,
         )
         self._merged = TransferGraph(merged, 4 * graph.most_links, timed=graph.timed)
-        self.fleet: Fleet = self._merged.fleet(limit)
+        self.restriction = self.relaxation = self._merged.fleet(limit)
+        self.reductions = Reductions(coarsen=lambda: coarsened(self._merged, limit))
         self._constant = float(((weight - least_weight) * lowest_price).sum())
         self._real_node = graph.same_nodes(self._merged)
         self._weight = np.zeros(len(real.group))
         self._weight[self._merged.nodes(np.arange(len(part)))] = weight
 
     def real_cost(self, cost: float) -> float:
-        """Return the least that a plan costs in the real fleet, if it costs this much here."""
         return cost * self._merged.network.gigabytes + self._constant
-
-    def coarsened(self) -> Coarse | None:
-        return coarsened(self._merged, self._limit)
 
     def imitated(self, tree: Tree) -> Tree:
         """Return a plan of the real fleet as one of the merged fleet."""
         return self._merged.settled(renamed(tree, np.argsort(self._real_node)), self._limit)
 
     def adopted(self, tree: Tree) -> Tree:
-        """Give the dearest transfers, and then the earliest, to the members that lack the least."""
-        group, free = self.fleet.group, np.flatnonzero(tree.parent != ROOT)
-        turns = depths(tree.parent), -tree.price, tree.parent == NONE, group
-        name = self._real_node.copy()
-        lightest_first = free[np.lexsort((self._weight[free], group[free]))]
-        name[free[np.lexsort([each[free] for each in turns])]] = self._real_node[lightest_first]
-        return self._graph.settled(renamed(tree, name), self._limit)
+        tree = lightest_first(self.restriction, tree, self._weight)
+        return self._graph.settled(renamed(tree, self._real_node), self._limit)
 
 
 def with_sizes_merged(graph: TransferGraph, limit: Limit) -> MergedSizes | None:
@@ -83,7 +75,7 @@ def with_sizes_merged(graph: TransferGraph, limit: Limit) -> MergedSizes | None:
         network, missing_bytes=np.full_like(network.missing_bytes, network.size_bytes)
     )
     classes = find_classes(whole_copies, timed=graph.timed)
-    if len(classes.start) > _MOST_CLASSES_LEFT * class_count(graph.fleet(limit)):
+    if len(classes.start) > REDUCTION.most_classes_after_merging * class_count(graph.fleet(limit)):
         return None
     return MergedSizes(graph, limit, classes.of_node)
 

@@ -1,4 +1,4 @@
-"""Deal counts of moves out to real nodes, round robin."""
+"""Turn counts of moves between states into transfers between real nodes."""
 
 from collections.abc import Iterator
 from itertools import chain, islice, repeat
@@ -6,7 +6,8 @@ from itertools import chain, islice, repeat
 import numpy as np
 
 from edd_agent.model.fleet import Fleet, Tree
-from edd_agent.model.problem import NONE, ROOT, Floats, Ints
+from edd_agent.model.problem import ROOT, Floats, Ints
+from edd_agent.solvers.fleet.ancestry import holders_only, tree_of_arcs
 from edd_agent.solvers.fleet.states import States
 
 
@@ -24,33 +25,29 @@ def rounded(states: States, values: Floats, offset: float) -> Floats:
     return counts
 
 
-def dealt(fleet: Fleet, states: States, values: Floats) -> Tree:
+def disaggregated(fleet: Fleet, states: States, values: Floats) -> Tree:
     """Return as many of the rounded moves as have both a sender and a receiver.
 
     Of untimed states, which must be single nodes, this may give cycles and late transfers.
     """
-    graph, count = fleet.graph, len(fleet.group)
-    tree = Tree(np.full(count, NONE), np.zeros(count), np.zeros(count, np.int64))
     counts = np.rint(values[: len(states.arc)]).astype(np.int64)
     made = np.flatnonzero(counts > 0)
     if states.timed:
-        _deal(fleet, states, tree, made, counts[made])
+        tree = _assign_nodes(fleet, states, made, counts[made])
     else:
-        for column, terms in zip(tree, (graph.tail, graph.cost, graph.delay), strict=True):
-            column[states.head[made]] = terms[states.arc[made]]
-    tree.parent[fleet.holder[fleet.group]] = ROOT
+        tree = tree_of_arcs(fleet, states.head[made], states.arc[made])
     price = np.where(tree.parent == ROOT, fleet.entry_price, tree.price)
     return tree._replace(price=price)
 
 
-def _deal(fleet: Fleet, states: States, tree: Tree, moves: Ints, counts: Ints) -> None:
-    """A place is a sender, with its delay to the hub if the place is offered through one."""
+def _assign_nodes(fleet: Fleet, states: States, moves: Ints, counts: Ints) -> Tree:
+    """Hand each state's places out round robin. A place is a sender and its delay to any hub."""
     graph, unfed, ends = fleet.graph, fleet.first.tolist(), fleet.first[1:].tolist()
     last_class, group_of, arcs = int(fleet.group[-1]), states.group.tolist(), states.arc[moves]
     rounds = np.where(np.arange(len(fleet.cap)) > last_class, 1, fleet.cap).tolist()
     arrived: dict[int, list[tuple[int, int]]] = {ROOT: [(ROOT, 0)]}
     places: dict[int, Iterator[tuple[int, int]]] = {}
-    parents, prices, delays = (column.tolist() for column in tree)
+    parents, prices, delays = (column.tolist() for column in holders_only(fleet))
     terms = states.tail[moves], states.head[moves], counts, graph.cost[arcs], graph.delay[arcs]
     for tail, head, count, price, delay in zip(*(each.tolist() for each in terms), strict=True):
         if tail not in places and tail in arrived:
@@ -66,4 +63,4 @@ def _deal(fleet: Fleet, states: States, tree: Tree, moves: Ints, counts: Ints) -
                 taken.append((node, 0))
         if taken:
             arrived.setdefault(head, []).extend(taken)
-    tree.parent[:], tree.price[:], tree.delay[:] = parents, prices, delays
+    return Tree(np.array(parents), np.array(prices), np.array(delays))
