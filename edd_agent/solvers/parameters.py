@@ -161,26 +161,26 @@ class CappedSearch(NamedTuple):
 class SkeletonSearch(NamedTuple):
     """Annealing on whole classes."""
 
-    # The work is split into this many runs. More escape more local optima, but each cools faster.
-    runs: int = 4
-    # Each run cools between these shares of a dear price. Hotter explores more, and settles later.
-    temperatures: tuple[float, float] = (0.3, 0.05)
+    # The search cools between these shares of a dear price. Hotter explores, and settles later.
+    temperatures: tuple[float, float] = (0.28, 0.03)
     # Penalties change by this factor this often. Faster finds plans sooner, but dearer ones.
-    penalty_growth: float = 1.005
+    penalty_growth: float = 1.004
     turns_per_growth: int = 16
     # A cluster with any node unfed is penalized as if this much more of it were.
     least_unfed_share: float = 0.03
+    # A new bundle's arc is drawn by rank, with this exponent. More favours the cheapest arcs.
+    greed: int = 3
     # The probability of one more change in the same move.
-    changes_again: float = 0.4
+    changes_again: float = 0.3
     # A random number picks the kind of change: the first of these that it is below.
-    adds_below: float = 0.2
-    replaces_below: float = 0.5
-    lowers_below: float = 0.65
-    raises_below: float = 0.7
-    retimes_below: float = 0.85
+    adds_below: float = 0.3
+    replaces_below: float = 0.6
+    lowers_below: float = 0.75
+    raises_below: float = 0.77
+    retimes_below: float = 0.9
     # The probability that a count falls by more than one, and that a bundle has no first layer.
     lowers_at_random: float = 0.3
-    starts_at_once: float = 0.4
+    starts_at_once: float = 0.15
 
 
 class Reduction(NamedTuple):

@@ -70,16 +70,19 @@ class CappedSteps(Steps):
             yield from self._in_each_part(CappedSteps.bound)
             return
         yield from self._solve_relaxation()
-        if best.gap > EFFORT.gap_worth_large_model:
-            yield from self._solve_without_caps()
 
     def improve(self) -> Iterator[int]:
+        best, work = self.best, int(self._boost * self._share * self._work)
         if self._good_enough:
             return
         if self._parts:
+            # A wide gap in one part matters little if the whole fleet's is narrow.
+            for _, steps in self._parts if self._boost == 1 else ():
+                steps._boost = min(best.gap / EFFORT.gap_worth_more, 1)
             yield from self._in_each_part(CappedSteps.improve)
             return
-        best, work = self.best, int(self._boost * self._share * self._work)
+        if best.gap > EFFORT.gap_worth_large_model and self._boost >= 1:
+            yield from self._solve_without_caps()
         fleet, groups = best.fleet, len(best.fleet.cap)
         large_classes = len(fleet.group) > EFFORT.least_class_size * groups
         if self._coarse_plan_fits:
@@ -95,12 +98,7 @@ class CappedSteps(Steps):
                 yield from self._search_skeletons(core, int(self._boost * most))
         for _ in range(EFFORT.most_rounds):
             before = best.cost
-            need = best.gap / EFFORT.gap_worth_more
-            # Parts are many, so those that are nearly proven must not add up to much.
-            small_part = self._is_part and self._boost == 1
-            yield from self._anneal(
-                int(work * min(need, 1)) if small_part else in_proportion(work, need)
-            )
+            yield from self._anneal(in_proportion(work, best.gap / EFFORT.gap_worth_more))
             paid = best.cost < (1 - EFFORT.gain_worth_more) * before
             if not paid or best.gap < EFFORT.gap_worth_more or self._one_entry_may_matter():
                 break

@@ -84,7 +84,7 @@ class CappedEffort(NamedTuple):
     share_after_skeletons: float = 0.2
     # Larger fleets search skeletons on a core, with work that grows as the square of the groups.
     most_core_groups: int = 500
-    core_work_per_pair: int = 200_000
+    core_work_per_pair: int = 120_000
     most_core_work: int = 800_000_000
     # Giving up an entry finds what no other move does, but is too slow beyond this many nodes.
     most_penalized_nodes: int = 3000

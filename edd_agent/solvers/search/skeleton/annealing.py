@@ -20,6 +20,7 @@ from edd_agent.solvers.kernel import Records, kernel, record_type, step
 from edd_agent.solvers.kernel.rng import Rng, below, uniform
 from edd_agent.solvers.parameters import CHEAPER, SKELETON_SEARCH
 from edd_agent.solvers.search.skeleton.decoding import BUNDLE, Decoder, decode, make_decoder
+from edd_agent.solvers.work import in_parts
 
 _CLUSTER = record_type(floats="need penalty unfed short")
 _TOTALS = record_type(ints="bundles best_bundles", floats="cost best")
@@ -49,15 +50,15 @@ def search_skeletons(
     if not len(search.choices):
         return
     totals, least = search.totals, math.inf
-    temperatures = np.geomspace(*SKELETON_SEARCH.temperatures, 6)
-    round_work = work // SKELETON_SEARCH.runs // len(temperatures)
+    parts = in_parts(work, fewest=12)
     unit = float(np.median(search.by_cluster["penalty"]))
-    for temperature in np.tile(temperatures, SKELETON_SEARCH.runs).tolist():
+    temperatures = unit * np.geomspace(*SKELETON_SEARCH.temperatures, len(parts))
+    for part, temperature in zip(parts, temperatures.tolist(), strict=True):
         turn_work = 250 + 6 * len(decoder.places) + 10 * int(totals["bundles"][0])
-        _anneal(graph, decoder, search, round_work // turn_work, temperature * unit)
+        _anneal(graph, decoder, search, part // turn_work, temperature)
         found, least = totals["best"][0] < least, totals["best"][0]
         counts = decoder.moves["made"].astype(np.float64)
-        yield trimmed(fleet, disaggregated(fleet, states, counts)) if found else None, round_work
+        yield trimmed(fleet, disaggregated(fleet, states, counts)) if found else None, part
 
 
 def _make_search(fleet: Fleet, states: States, decoder: Decoder, room: int, rng: Rng) -> _Search:
@@ -175,7 +176,8 @@ def _change(graph: Problem, decoder: Decoder, search: _Search, count: int) -> in
         first, end = search.choice_start[cluster], search.choice_start[cluster + 1]
         if first < end and count + 1 < len(trial):
             trial[count] = bundle
-            bundle["arc"] = search.choices[first + int((end - first) * uniform(rng) ** 4)]
+            rank = int((end - first) * uniform(rng) ** SKELETON_SEARCH.greed)
+            bundle["arc"] = search.choices[first + rank]
             bundle["layer"], bundle["count"] = _some_layer(graph, decoder, rng, bundle["arc"]), 1
             count += 1
     elif kind < SKELETON_SEARCH.lowers_below:
