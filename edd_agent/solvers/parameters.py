@@ -194,7 +194,7 @@ class Reduction(NamedTuple):
     few_moves: int = 12_000
     most_layers_if_small: int = 120
     # Where delays are too varied for that, those within these shares of each other count as equal.
-    delay_bands: tuple[float, ...] = (0.02, 0.15)
+    delay_bands: tuple[float, ...] = (0.15, 0.02, 0.0)
     # A fleet is coarsened past this many groups, if that leaves this many times fewer.
     few_groups: int = 60
     least_coarse_shrinking: int = 2

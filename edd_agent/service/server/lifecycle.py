@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import gc
 import os
 import signal
 from concurrent.futures import ThreadPoolExecutor
@@ -137,6 +138,8 @@ class _Agent:
     def _warm_up(self) -> None:
         load_server_kernels()
         self._planner.start()
+        # What is loaded by now stays, so large requests need not scan it for garbage.
+        gc.freeze()
 
     async def _drain(self, server: grpc.aio.Server) -> None:
         config = self._config

@@ -141,6 +141,7 @@ class CappedSteps(Steps):
         for part, steps in self._parts:
             steps.best.offer_plan(part.taken_from(best.plan))
         yield 0
+        enough = min(EFFORT.gap_per_part * len(self._parts), EFFORT.most_gap_of_a_part)
         for part, steps in self._parts:
             own, reported = steps.best, math.inf
             for done in itertools.chain(until_proven(own, step(steps)), [0]):
@@ -148,6 +149,8 @@ class CappedSteps(Steps):
                     best.offer_plan(part.put_into(best.plan, own.plan))
                     reported = own.cost
                 yield done
+                if own.gap < enough and self._boost == 1:
+                    break
             best.offer_bounds(sum(len(p.copies) * each.best.lower_bound for p, each in self._parts))
 
     def _solve_without_caps(self) -> Iterator[int]:

@@ -57,6 +57,10 @@ class CappedEffort(NamedTuple):
     arcs_per_part: int = 1000
     # A part's relaxation gets this many times its share of work, as a batch's pivots are cheap.
     part_relaxation_boost: float = 3.0
+    # The fast path leaves a part once its gap is below this for each part, up to a limit. That
+    # spares a fleet of many parts the last rounding and search in each.
+    gap_per_part: float = 0.0004
+    most_gap_of_a_part: float = 0.01
     # A fleet is also solved as a whole, and coarsened, if one part has this share of the groups.
     least_share_as_whole: float = 0.3
     # Larger models are left out, since building one cannot be paused.

@@ -13,6 +13,8 @@ def banded(values: Floats, width: float, *, up: bool) -> Floats:
 
     NaN stays NaN.
     """
+    if not width:
+        return values
     distinct, result = np.unique(values[~np.isnan(values)]), values.copy()
     ends, first = distinct.copy(), 0
     while first < len(distinct):
@@ -23,14 +25,17 @@ def banded(values: Floats, width: float, *, up: bool) -> Floats:
 
 
 def banded_states(fleet: Fleet, most_moves: int, *, safe: bool) -> tuple[Fleet, States]:
-    """Return the fleet with its states, after banding its delays if only that gives timed ones.
+    """Return the fleet and its states, with its delays in the narrowest bands that give timed ones.
 
     If `safe`, delays are rounded up, which is a restriction. Otherwise it is a relaxation.
     """
-    graph, exact = fleet.graph, find_states(fleet, most_moves)
-    for width in () if exact.timed or is_plain(fleet) else REDUCTION.delay_bands:
+    graph, found, tried = fleet.graph, None, None
+    # The widest band comes first: if that leaves too many layers, narrower ones need no try.
+    for width in (0.0,) if is_plain(fleet) else REDUCTION.delay_bands:
         delay = banded(graph.delay.astype(np.float64), width, up=safe).astype(np.int64)
-        rounded = fleet._replace(graph=frozen(graph._replace(delay=delay)))
-        if (delay != graph.delay).any() and (states := find_states(rounded, most_moves)).timed:
-            return rounded, states
-    return fleet, exact
+        if tried is None or (delay != tried).any():
+            rounded = fleet._replace(graph=frozen(graph._replace(delay=delay)))
+            if not (states := find_states(rounded, most_moves)).timed:
+                break
+            found, tried = (rounded, states), delay
+    return found or (fleet, find_states(fleet, most_moves=0))
