@@ -17,6 +17,7 @@ from statistics import mean, median
 from benchmarks import graphs
 from benchmarks.fleet_requests import (
     cluster_request,
+    irregular_request,
     limited,
     matrix_request,
     rack_request,
@@ -28,7 +29,7 @@ from benchmarks.untidy_requests import (
     rings_request,
     uneven_racks_request,
 )
-from edd_agent import Planner, PlanRequest
+from edd_agent import Planner, PlanRequest, PlanResponse
 
 Maker = Callable[[random.Random, int], PlanRequest]
 
@@ -70,6 +71,9 @@ KINDS: dict[str, Maker] = {
     ),
     "Shops, capped": lambda rng, seed: limited(
         shops_request(rng.choice([100, 400]), seed, depot_cap=rng.choice([8, 12])), 3, 4
+    ),
+    "Listed links, capped": lambda rng, seed: limited(
+        irregular_request(rng.choice([1000, 3000]), seed, links=rng.choice([50, 200])), 4, 4
     ),
     "Paper's graphs, capped": lambda rng, seed: limited(
         graphs.paper_request(rng.choice([40, 60, 80]), 2, 0.6, 3, seed), None, rng.choice([2, 3])
@@ -114,32 +118,36 @@ SCALES: dict[str, Callable[[], PlanRequest]] = {
 }
 
 
+def _timed_plan(planner: Planner, request: PlanRequest) -> tuple[PlanResponse, float]:
+    began = time.perf_counter()
+    return planner.plan(request), time.perf_counter() - began
+
+
 def quality(seeds: range, refine_seconds: float, only: str) -> None:
-    """Excess is over the refined plan, whose own gap says how far that may be from optimal."""
-    print("| Kind | Mean excess | Worst | Mean gap | Median time | Mean gap, refined | Worst |")
-    print("| --- " * 7 + "|")
+    """Excess is over the refined plan, whose own gap says how far that may be from optimal.
+
+    The slowest time is against that of a sparse graph of the paper's kind, with 20,000 nodes.
+    """
+    columns = "Mean excess | Worst | Mean gap | Median time | Slowest | Mean gap, refined | Worst"
+    print(f"| Kind | {columns} |\n{'| --- ' * 8}|")
+    sparse = graphs.paper_request(20_000, 2, 0.6, 2, 1)
     with Planner() as planner:
         planner.start()
         for kind in (each for each in KINDS if only in each):
-            rows = []
+            rows, sparse_seconds = [], _timed_plan(planner, sparse)[1]
             for seed in seeds:
                 request = KINDS[kind](random.Random(f"{kind}{seed}"), seed)
                 request.options.allow_partial = True
-                began = time.perf_counter()
-                fast, seconds = planner.plan(request), time.perf_counter() - began
+                fast, seconds = _timed_plan(planner, request)
                 request.options.refine_timeout.FromMilliseconds(int(1000 * refine_seconds))
-                refined = planner.plan(request)
+                refined = planner.plan(request) if fast.gap else fast
                 best = refined.plan.total_cost
-                rows.append(
-                    (fast.plan.total_cost / best - 1 if best else 0, fast.gap, seconds, refined.gap)
-                )
-            excess, gaps, times, last_gaps = zip(*rows, strict=True)
-            cells = [f"{each:.1%}" for each in (mean(excess), max(excess), mean(gaps))]
-            cells += [
-                f"{1000 * median(times):.0f} ms",
-                f"{mean(last_gaps):.1%}",
-                f"{max(last_gaps):.1%}",
-            ]
+                excess = fast.plan.total_cost / best - 1 if best else 0
+                rows.append((excess, fast.gap, seconds, refined.gap))
+            excesses, gaps, times, last_gaps = zip(*rows, strict=True)
+            cells = [f"{each:.1%}" for each in (mean(excesses), max(excesses), mean(gaps))]
+            cells += [f"{1000 * median(times):.0f} ms", f"{max(times) / sparse_seconds:.1f}×"]
+            cells += [f"{each:.1%}" for each in (mean(last_gaps), max(last_gaps))]
             print(f"| {kind} |", " | ".join(cells), "|", flush=True)
 
 
@@ -157,9 +165,8 @@ def _measure(name: str) -> str:
     with Planner(workers=0) as planner:
         planner.start()
         for _ in range(5):
-            began = time.perf_counter()
-            response = planner.plan(request)
-            times.append(time.perf_counter() - began)
+            response, seconds = _timed_plan(planner, request)
+            times.append(seconds)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 10
     cells = f"{1000 * median(times):.0f} ms | {peak} MiB | {response.gap:.1%}"
     return f"| {name} | {cells} | {response.max_fan_out} |"

@@ -231,12 +231,10 @@ class Programs(NamedTuple):
     ascent_work: int = 200_000_000
     # Small components are solved together, up to this size, since each solve has a fixed cost.
     batch_arcs: int = 600
-    # A larger component seldom ends in time, so neighbourhoods of it are solved instead.
+    # A larger component seldom ends in time, so that time is better spent on searching.
     arcs_per_second: int = 1000
-    # Longer lets a neighbourhood be larger, but fewer are tried.
-    seconds_per_neighbourhood: float = 0.4
-    # A neighbourhood is cut short once it has looked at this many times its size in nodes.
-    most_nodes_seen: int = 20
+    # A batch is bounded first with this much work. More leaves the program fewer arcs.
+    bound_work_per_arc: int = 20_000
     # Past this many moves, the count model drops its layers of time.
     most_moves: int = 400_000
     # It then needs a variable for each pair of nodes, and past this many gives only a bound.

@@ -45,7 +45,7 @@ def program_alone(best):
 
 
 def program_on_what_the_bound_leaves(best):
-    run(solve_reduced(best, bound(best, 0).certificate, 0, time.monotonic() + 60, 0))
+    run(solve_reduced(best, bound(best, 0).certificate, time.monotonic() + 60))
 
 
 HEURISTICS = {

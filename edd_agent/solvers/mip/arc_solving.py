@@ -46,7 +46,7 @@ def edd_ip(
         return None
 
     prices = graph.problem.cost
-    yield from solve_until_proven(best, model, prices, lambda: _start(best, graph), adopt, deadline)
+    yield from solve_until_proven(best, model, prices, adopt, deadline, lambda: _start(best, graph))
 
 
 def _start(best: UncappedIncumbent, graph: Layered) -> Floats:

@@ -1,13 +1,12 @@
 """EDD-IP under caps: the count program in whole numbers."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 
 from edd_agent.model.fleet import Fleet, Tree, is_plain, route_delays, sizes
-from edd_agent.model.problem import NONE, ROOT, Floats, Ints, make_problem, runs
-from edd_agent.solvers.fleet.ancestry import depths, is_feasible, path_sums
+from edd_agent.model.problem import ROOT, Floats, Ints, make_problem, runs
+from edd_agent.solvers.fleet.ancestry import is_feasible, path_sums
 from edd_agent.solvers.fleet.disaggregation import disaggregated
 from edd_agent.solvers.fleet.states import States, as_problem, find_states
 from edd_agent.solvers.mip.arc_model import add_timing
@@ -32,16 +31,13 @@ def solve_counts(best: CappedIncumbent, deadline: float) -> Iterator[None]:
     if gives_plans and not states.timed:
         add_timing(program.model, as_problem(fleet, states), np.arange(len(states.arc)))
 
-    def start() -> Floats | None:
-        return _counts(fleet, states, best.plan) if gives_plans else None
-
     def adopt(values: Floats) -> tuple[Ints, int] | None:
         if not gives_plans:
             return None
         best.offer_mended(tree := disaggregated(fleet, states, values))
         return None if is_feasible(fleet, tree) else _faulty_path(fleet, states, tree)
 
-    yield from solve_until_proven(best, program.model, program.prices, start, adopt, deadline)
+    yield from solve_until_proven(best, program.model, program.prices, adopt, deadline)
 
 
 def _node_by_node(fleet: Fleet) -> Fleet | None:
@@ -67,35 +63,6 @@ def _node_by_node(fleet: Fleet) -> Fleet | None:
     pairs = make_problem(tail, head, price, delay, wanted=wanted, budget=graph.budget)
     cap, holder = fleet.cap[fleet.group], fleet.holder[fleet.group]
     return Fleet(pairs, nodes, cap, holder, nodes[:-1], fleet.entry_price)
-
-
-def _counts(fleet: Fleet, states: States, tree: Tree) -> Floats | None:
-    """Count a plan's moves, for the solver to start from. None if one is not among the states'."""
-    graph, counts = fleet.graph, np.zeros(len(states.arc))
-    moves: dict[tuple[int, int], list[int]] = defaultdict(list)
-    into_hubs: dict[int, list[int]] = defaultdict(list)
-    for move, (tail, group) in enumerate(np.c_[states.tail, states.group[states.head]].tolist()):
-        (into_hubs[tail] if group > fleet.group[-1] else moves[tail, group]).append(move)
-    state, fed = {ROOT: ROOT}, np.flatnonzero(tree.parent != NONE)
-    for node in fed[np.argsort(depths(tree.parent)[fed], kind="stable")].tolist():
-        tail, group = state[int(tree.parent[node])], int(fleet.group[node])
-        ways = [[move] for move in moves[tail, group]]
-        for first in into_hubs[tail]:
-            ways += [[first, last] for last in moves[int(states.head[first]), group]]
-        fitting = [
-            way
-            for way in ways
-            if graph.cost[states.arc[way[-1]]] <= tree.price[node]
-            and graph.delay[states.arc[way[0]]] == tree.delay[node]
-        ]
-        if fitting:
-            counts[fitting[0]] += 1
-            state[node] = int(states.head[fitting[0][-1]])
-        elif fleet.holder[group]:
-            state[node] = NONE
-        else:
-            return None
-    return counts
 
 
 def _faulty_path(fleet: Fleet, states: States, tree: Tree) -> tuple[Ints, int]:

@@ -22,11 +22,11 @@ def solve_until_proven(
     best: Incumbent[Any],
     model: LinearModel,
     prices: Floats,
-    start: Callable[[], Floats | None],
     adopt: Callable[[Floats], tuple[Ints, int] | None],
     deadline: float,
+    start: Callable[[], Floats | None] = lambda: None,
 ) -> Iterator[None]:
-    """`start` gives the incumbent's plan as values, and `adopt` offers it a solution's plan.
+    """`adopt` offers the incumbent a solution's plan, and `start` gives the solver a first one.
 
     The solver can accept a path that is a microsecond late. Then `adopt` returns that path's
     variables and its length, and the program is solved again with the path forbidden.

@@ -34,7 +34,8 @@ def first_capped_plan(fleet: Fleet, start: UncappedStart) -> CappedIncumbent:
 class CappedSteps(Steps):
     """The plan without caps comes first, then the count model, and then three searches.
 
-    An independent part of a fleet has steps of its own, with a share of the work.
+    An independent part of a fleet has steps of its own, with a `_share` of the work. `_boost`
+    multiplies that work: up in a refinement, and down in a part of a nearly proven fleet.
     Once a smaller problem's plan is good enough, the remaining steps are left out.
     """
 
@@ -51,7 +52,8 @@ class CappedSteps(Steps):
         self.best, self._seed, self._stopping = best, seed, stopping
         self._start, self._reductions, self._rng = start, reductions, make_rng(seed)
         self._work, self._share, self._boost = capped_work(len(best.fleet.cap)), 1.0, 1.0
-        self._is_part = self._ran_uncapped = self._coarse_plan_fits = self._good_enough = False
+        self._is_part = self._refining = False
+        self._ran_uncapped = self._coarse_plan_fits = self._good_enough = False
 
     def bound(self) -> Iterator[int]:
         best, start = self.best, self._start
@@ -64,7 +66,7 @@ class CappedSteps(Steps):
             yield from self._solve_without_caps()
         if in_one_piece and not (self._good_enough or best.optimal):
             self._coarse_plan_fits = yield from self._solve_reduced(self._reductions.coarsen)
-        if self._good_enough or best.optimal:
+        if best.optimal or (self._good_enough and not self._refining):
             return
         if self._parts:
             yield from self._in_each_part(CappedSteps.bound)
@@ -73,11 +75,11 @@ class CappedSteps(Steps):
 
     def improve(self) -> Iterator[int]:
         best, work = self.best, int(self._boost * self._share * self._work)
-        if self._good_enough:
+        if self._good_enough and not self._refining:
             return
         if self._parts:
             # A wide gap in one part matters little if the whole fleet's is narrow.
-            for _, steps in self._parts if self._boost == 1 else ():
+            for _, steps in () if self._refining else self._parts:
                 steps._boost = min(best.gap / EFFORT.gap_worth_more, 1)
             yield from self._in_each_part(CappedSteps.improve)
             return
@@ -104,17 +106,16 @@ class CappedSteps(Steps):
                 break
 
     def search_round(self, turn: int, most_work: int) -> Iterator[int]:
-        boost = min(1.5 ** min(turn + 1, 20), most_work / self._work + 0.1)
+        growth = REFINEMENT_EFFORT.capped_round_growth ** min(turn + 1, 20)
+        boost = min(growth, most_work / self._work + 0.1)
         for steps in (self, *(steps for _, steps in self._parts)):
-            steps._boost, steps._good_enough, steps._coarse_plan_fits = boost, False, False
+            steps._boost, steps._refining = boost, True
         if turn in REFINEMENT_EFFORT.capped_bound_turns:
             yield from self.bound()
-            self._good_enough = False
-        self._good_enough = False
         yield from self.improve()
 
-    def exact_round(self, turn: int, deadline: float) -> Iterator[None] | None:
-        """Run a short first turn and then a long one. A third would only repeat the second."""
+    def side_round(self, turn: int, deadline: float) -> Iterator[None] | None:
+        """Run the integer program briefly, and then at length. A third turn would repeat that."""
         return self.edd_ip(deadline) if turn <= 1 else None
 
     def edd_ip(self, deadline: float) -> Iterator[None]:
@@ -149,7 +150,7 @@ class CappedSteps(Steps):
                     best.offer_plan(part.put_into(best.plan, own.plan))
                     reported = own.cost
                 yield done
-                if own.gap < enough and self._boost == 1:
+                if own.gap < enough and not self._refining:
                     break
             best.offer_bounds(sum(len(p.copies) * each.best.lower_bound for p, each in self._parts))
 
@@ -212,7 +213,7 @@ class CappedSteps(Steps):
         fleet, states = banded_states(best.fleet, EFFORT.most_moves, safe=False)
         large = len(states.arc) > EFFORT.most_simplex_moves
         deep = is_plain(fleet) and states.layer.max() > EFFORT.most_first_order_layers
-        if large and boost == 1 and (deep or best.gap < EFFORT.gap_worth_large_model):
+        if large and not self._refining and (deep or best.gap < EFFORT.gap_worth_large_model):
             return
         yield 0
         dense = len(states.arc) > EFFORT.most_dense_moves and not is_plain(fleet)

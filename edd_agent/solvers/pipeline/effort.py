@@ -115,8 +115,12 @@ class RefinementEffort(NamedTuple):
     round_share: float = 0.4
     # The integer program's first turn is short, since the search soon gives it a better start.
     first_exact_share: float = 0.15
+    # Without caps, a later turn searches for this share. Less shares gains sooner, in shorter runs.
+    side_search_share: float = 0.2
     # With one CPU, each later turn leaves the rest to the search.
     shared_exact_share: float = 0.5
+    # Under caps, each round has this many times the last one's work. More reaches long ones sooner.
+    capped_round_growth: float = 1.5
     # Under caps, the relaxation is solved again in these rounds, which have far more work for it.
     capped_bound_turns: tuple[int, ...] = (0, 4)
 

@@ -11,7 +11,7 @@ class Steps(Protocol):
     """Each step is a generator that pauses often, and leaves its results in `best`.
 
     The fast path is `bound` and then `improve`. They count work, not time, so they repeat exactly.
-    A refinement runs `deep_bound` and `search_round` on one core, and the others on a second.
+    A refinement runs `deep_bound` and `search_round` on one core, and `side_round` on a second.
     """
 
     def bound(self) -> Iterator[int]: ...
@@ -22,15 +22,11 @@ class Steps(Protocol):
         """Begin a refinement with the bound that guides the rest of it."""
         return iter(())
 
-    def search_during_deep_bound(self) -> Iterator[None] | None:
-        """Search until killed, pausing at each gain. Return None if there is no such search."""
-        return None
-
     def search_round(self, turn: int, most_work: int) -> Iterator[int]:
         """Run one of a refinement's ever longer rounds."""
 
-    def exact_round(self, turn: int, deadline: float) -> Iterator[None] | None:
-        """Run the integer program from the best plan. Return None if it has no more to give."""
+    def side_round(self, turn: int, deadline: float) -> Iterator[None] | None:
+        """Start from the best plan, and pause at each gain. None means that nothing is left."""
 
     def edd_ip(self, deadline: float) -> Iterator[None]:
         """Run the integer program with no help from the other steps."""

@@ -2,7 +2,6 @@
 
 import itertools
 import time
-from collections import deque
 from collections.abc import Iterator
 from functools import cached_property
 
@@ -122,30 +121,28 @@ class UncappedSteps(Steps):
         work = min(REFINEMENT_EFFORT.most_bound_efforts * self._work, most_work)
         return self._guidance.find(work)
 
-    def search_during_deep_bound(self) -> Iterator[None]:
-        best, reported = self.best, self.best.cost
-        rival = UncappedSteps(best, self._seed + 1, self._work)
-        deque(rival.bound(), maxlen=0)
-        for turn in itertools.count():
-            for _ in rival.search_round(turn, 4 * self._work):
-                if best.cost < reported or best.optimal:
-                    reported = best.cost
-                    yield
-                if best.optimal:
-                    return
-
     def search_round(self, turn: int, most_work: int) -> Iterator[int]:
         """Take the searches in turn, since other entries may help even where they cost little."""
         work = max(min(self._work << min(2 + turn // 2, 9), most_work), self._work // 2)
         searches = self._improver.search, self._improver.rebuild, self._improver.anneal_best
         return searches[turn % len(searches)](work)
 
-    def exact_round(self, turn: int, deadline: float) -> Iterator[None]:
+    def side_round(self, turn: int, deadline: float) -> Iterator[None]:
+        """Solve the small components, then search with another seed. Crossover merges the gains."""
         from edd_agent.solvers.mip.decomposition import solve_reduced  # OR-Tools loads slowly.
 
-        now = time.monotonic()
-        pause = min(now + max((deadline - now) / 5, 0.5), deadline) if turn else deadline
-        return solve_reduced(self.best, self._guidance.certificate, pause, deadline, turn)
+        best, now = self.best, time.monotonic()
+        seconds = max(REFINEMENT_EFFORT.side_search_share * (deadline - now), 0.5)
+        end = min(now + seconds, deadline) if turn else deadline
+        yield from solve_reduced(best, self._guidance.certificate, deadline)
+        self._rng[:], reported = make_rng(self._seed + 1 + turn), best.cost
+        rounds = (self.search_round(each, 4 * self._work) for each in itertools.count(turn))
+        for _ in itertools.chain.from_iterable(rounds):
+            if best.cost < reported:
+                reported = best.cost
+                yield
+            if best.optimal or time.monotonic() > end:
+                return
 
     def edd_ip(self, deadline: float) -> Iterator[None]:
         from edd_agent.solvers.mip.decomposition import solve_as_given

@@ -46,32 +46,26 @@ class Refiner:
         self._fork(self._steps.edd_ip(self._job.deadline))
         yield from self._wait_for_fork()
 
-    def _side_by_side(self) -> Iterator[None]:
+    def _side_by_side(self) -> Iterator[object]:
         steps, two_cpus = self._steps, self._job.cpus > 1
-        if two_cpus:
-            self._fork(steps.search_during_deep_bound())
-        for _ in steps.deep_bound(self._work_within(EFFORT.bound_share)):
-            self._receive(wait=0)
-            yield
-        if self._forked:
-            self._forked.kill()
-        exact_rounds = self._exact_rounds()
+        yield from steps.deep_bound(self._work_within(EFFORT.bound_share))
+        side_rounds = self._side_rounds()
         for turn in itertools.count():
             for _ in steps.search_round(turn, self._work_within(EFFORT.round_share)):
                 if two_cpus:
-                    next(exact_rounds)
+                    next(side_rounds)
                     self._receive(wait=0)
-                yield
-            next(exact_rounds)
+                yield None
+            next(side_rounds)
             yield from () if two_cpus else self._wait_for_fork()
-            yield
+            yield None
 
-    def _exact_rounds(self) -> Iterator[None]:
-        """Start the integer program again, from the latest plan, whenever it is idle."""
+    def _side_rounds(self) -> Iterator[None]:
+        """Start the other side again, from the latest plan, whenever it is idle."""
         later_share = 1 if self._job.cpus > 1 else EFFORT.shared_exact_share
         for turn in itertools.count():
             now, share = time.monotonic(), later_share if turn else EFFORT.first_exact_share
-            self._fork(self._steps.exact_round(turn, now + share * (self._job.deadline - now)))
+            self._fork(self._steps.side_round(turn, now + share * (self._job.deadline - now)))
             yield
             while self._forked and (self._forked.running or self._forked.failed):
                 yield
