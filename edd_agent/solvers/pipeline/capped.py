@@ -53,6 +53,8 @@ class CappedSteps(Steps):
         self._start, self._reductions, self._rng = start, reductions, make_rng(seed)
         self._work, self._share, self._boost = capped_work(len(best.fleet.cap)), 1.0, 1.0
         self._is_part = self._refining = False
+        small = len(best.fleet.group) <= EFFORT.most_penalized_nodes
+        self._penalties_pay = small and is_plain(best.fleet)
         self._ran_uncapped = self._coarse_plan_fits = self._good_enough = False
 
     def bound(self) -> Iterator[int]:
@@ -242,8 +244,9 @@ class CappedSteps(Steps):
             yield from self._offer(search_skeletons(fleet, states, work, self._rng))
 
     def _anneal(self, work: int) -> Iterator[int]:
-        best, fleet = self.best, self.best.fleet
-        if is_plain(fleet) and len(fleet.group) <= EFFORT.most_penalized_nodes:
+        """Anneal with penalties and then without. Once the second gains more, it runs alone."""
+        best, before = self.best, self.best.cost
+        if self._penalties_pay:
             part = int(EFFORT.penalized_share * work)
             for _ in range(EFFORT.most_rounds):
                 plans = annealed(best.mender, best.plan, part, self._rng, penalized=True)
@@ -251,7 +254,10 @@ class CappedSteps(Steps):
                 if not self._one_entry_may_matter():
                     break
             work -= part
+        between = best.cost
         yield from self._offer(annealed(best.mender, best.plan, work, self._rng, penalized=False))
+        if between - best.cost > before - between and not self._refining:
+            self._penalties_pay = False
 
     def _one_entry_may_matter(self) -> bool:
         """Tell whether one transfer is much of the cost, and the gap is wide enough to hide one."""
