@@ -1,6 +1,7 @@
 """The best plan and the best bound so far, which every step of the pipeline reads and improves."""
 
 import abc
+from functools import cached_property
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -19,11 +20,14 @@ ROUNDING = 1e-12
 class Incumbent(abc.ABC, Generic[Plan]):
     """Keeps a cost and a bound for each component. A subclass says what form a plan has."""
 
-    def __init__(self, problem: Problem, plan: Plan, step: float) -> None:
-        """Every plan's cost is a multiple of `step`, unless that is 0."""
-        self.problem, self.price_step = problem, step
-        self.bounds: Floats = np.zeros(1)
+    def __init__(self, problem: Problem, plan: Plan, prices: Floats, bounds: Floats) -> None:
+        """Every plan's cost is a sum of these `prices`."""
+        self.problem, self._prices, self.bounds = problem, prices, bounds
         self._take(plan)
+
+    @cached_property
+    def price_step(self) -> float:
+        return price_step(self._prices)
 
     @property
     def gap(self) -> float:
@@ -71,9 +75,8 @@ class UncappedIncumbent(Incumbent[Ints]):
 
     def __init__(self, problem: Problem, plan: Ints) -> None:
         self.component = components(problem, np.flatnonzero(problem.tail != ROOT))
-        self._prices = np.append(problem.cost, 0.0)
-        super().__init__(problem, plan, price_step(problem.cost))
-        self.offer_bounds(self.by_component(cheapest_feeds(problem)))
+        bounds = self.by_component(cheapest_feeds(problem))
+        super().__init__(problem, plan, np.append(problem.cost, 0.0), bounds)
 
     def is_valid(self, plan: Ints) -> bool:
         return is_plan(self.problem, plan)

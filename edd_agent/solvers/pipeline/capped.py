@@ -9,6 +9,7 @@ from functools import cached_property
 from edd_agent.model.fleet import Fleet, Tree, is_plain, sizes
 from edd_agent.solvers.fleet.states import find_states
 from edd_agent.solvers.kernel.rng import make_rng
+from edd_agent.solvers.parameters import CHEAPER
 from edd_agent.solvers.pipeline.effort import CAPPED_EFFORT as EFFORT
 from edd_agent.solvers.pipeline.effort import REFINEMENT_EFFORT, capped_work
 from edd_agent.solvers.pipeline.steps import NO_REDUCTIONS, Reduced, Reductions, Steps, until_proven
@@ -64,7 +65,9 @@ class CappedSteps(Steps):
             return
         # A fleet of many small parts goes straight to them, unless its caps seem to bind nothing.
         in_one_piece = not self._is_part and largest_share(best.fleet) > EFFORT.least_share_as_whole
-        if in_one_piece or (start and best.cost <= start.cost * (1 + EFFORT.negligible_cap_cost)):
+        slack_caps = start and best.cost <= start.cost * (1 + EFFORT.negligible_cap_cost)
+        small_model = best.problem.budget and len(best.fleet.cap) <= EFFORT.few_groups
+        if slack_caps or (in_one_piece and not small_model):
             yield from self._solve_without_caps()
         if in_one_piece and not (self._good_enough or best.optimal):
             self._coarse_plan_fits = yield from self._solve_reduced(self._reductions.coarsen)
@@ -74,6 +77,8 @@ class CappedSteps(Steps):
             yield from self._in_each_part(CappedSteps.bound)
             return
         yield from self._solve_relaxation()
+        if in_one_piece:
+            yield from until_proven(best, self._solve_without_caps())
 
     def improve(self) -> Iterator[int]:
         best, work = self.best, int(self._boost * self._share * self._work)
@@ -158,20 +163,22 @@ class CappedSteps(Steps):
 
     def _solve_without_caps(self) -> Iterator[int]:
         """Solve without caps. The bound holds, and the plan often fits them at equal prices."""
-        best = self.best
+        best, fleet = self.best, self.best.fleet
         if best.feasibility_phase or self._ran_uncapped:
             return
-        self._ran_uncapped, start = True, self._start or UncappedStart(best.fleet)
-        steps = start.steps(self._seed)
+        self._ran_uncapped, start = True, self._start or UncappedStart(fleet)
+        steps, mended_cost = start.steps(self._seed), start.cost if self._start else math.inf
         uncapped = steps.best
         for step in (steps.bound(), steps.improve()):
             for done in until_proven(uncapped, step):
                 best.offer_bounds(start.lower_bound)
                 yield done
             best.offer_bounds(start.lower_bound)
-            best.offer_mended(tree := start.tree())
-            if best.cost > start.cost and not is_plain(best.fleet):
-                best.offer_mended(scheduled(best.fleet, tree))
+            if start.cost < mended_cost * CHEAPER:
+                best.offer_mended(start.tree())
+                mended_cost = start.cost
+            if best.cost > start.cost and not is_plain(fleet):
+                best.offer_mended(scheduled(fleet, start.tree()))
             yield 0
             if uncapped.optimal or best.cost > start.cost * (1 + EFFORT.prohibitive_cap_cost):
                 break

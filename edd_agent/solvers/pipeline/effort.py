@@ -52,6 +52,9 @@ class CappedEffort(NamedTuple):
     negligible_merging_cost: float = 0.02
     # Where caps add more than this share, a better uncapped plan is no better a start.
     prohibitive_cap_cost: float = 0.25
+    # With a limit and so few groups, the count model is quick and often proves a plan, so the
+    # uncapped steps wait until after it.
+    few_groups: int = 30
     # Independent parts are solved in batches of this many arcs: small ones waste time in Python,
     # and large ones in the simplex method.
     arcs_per_part: int = 1000

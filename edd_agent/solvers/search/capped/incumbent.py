@@ -8,7 +8,7 @@ import numpy as np
 from edd_agent.model.fleet import Fleet, Tree
 from edd_agent.model.problem import Floats
 from edd_agent.solvers.fleet.ancestry import holders_only, is_feasible, left_over
-from edd_agent.solvers.incumbent import ROUNDING, Incumbent, price_step
+from edd_agent.solvers.incumbent import ROUNDING, Incumbent
 from edd_agent.solvers.search.capped.mending import Mender, cheapest_entries
 
 
@@ -21,8 +21,8 @@ class CappedIncumbent(Incumbent[Tree]):
     def __init__(self, fleet: Fleet, *, feasibility_phase: bool = False) -> None:
         self.fleet, self.feasibility_phase = fleet, feasibility_phase
         penalty = [1.0] * feasibility_phase
-        step = price_step(np.concatenate([fleet.graph.cost, fleet.entry_price, penalty]))
-        super().__init__(fleet.graph, holders_only(fleet), step)
+        prices = np.concatenate([fleet.graph.cost, fleet.entry_price, penalty])
+        super().__init__(fleet.graph, holders_only(fleet), prices, np.zeros(1))
 
     @cached_property
     def mender(self) -> Mender:
