@@ -54,7 +54,7 @@ def search_skeletons(
     unit = float(np.median(search.by_cluster["penalty"]))
     temperatures = unit * np.geomspace(*SKELETON_SEARCH.temperatures, len(parts))
     for part, temperature in zip(parts, temperatures.tolist(), strict=True):
-        turn_work = 250 + 6 * len(decoder.places) + 10 * int(totals["bundles"][0])
+        turn_work = 450 + 6 * len(states.group) + 10 * int(totals["bundles"][0])
         _anneal(graph, decoder, search, part // turn_work, temperature)
         found, least = totals["best"][0] < least, totals["best"][0]
         counts = decoder.moves["made"].astype(np.float64)
@@ -95,7 +95,7 @@ def _anneal(
         while changing:
             count = _change(graph, decoder, search, count)
             changing = uniform(rng) < SKELETON_SEARCH.changes_again
-        cost = decode(graph, decoder, trial[:count]) + _note_unfed(graph, decoder, search)
+        cost = decode(decoder, trial[:count]) + _note_unfed(graph, decoder, search)
         new_penalties = 0.0
         for cluster in search.by_cluster:
             cluster["unfed"] += SKELETON_SEARCH.least_unfed_share * (cluster["unfed"] > 0)
@@ -110,7 +110,7 @@ def _anneal(
             penalties = _adjust_penalties(search, penalties == 0, temperature)
     for move in decoder.moves:
         move["made"] = 0
-    decode(graph, decoder, search.best[: totals["best_bundles"]])
+    decode(decoder, search.best[: totals["best_bundles"]])
 
 
 @step

@@ -10,29 +10,29 @@ from typing import NamedTuple
 import numpy as np
 
 from edd_agent.model.fleet import UNCAPPED, Fleet, cloud_places, sizes
-from edd_agent.model.problem import NONE, ROOT, Floats, Ints, Problem, group_starts
+from edd_agent.model.problem import NONE, ROOT, Floats, Ints, group_starts
 from edd_agent.solvers.fleet.clusters import cheapest_prices
 from edd_agent.solvers.fleet.states import States
 from edd_agent.solvers.kernel import Records, record_type, step
 
 BUNDLE = record_type(ints="arc layer count made next")
 _MOVE = record_type(ints="head group cap made", floats="price", flags="to_holder")
+_STATE = record_type(ints="group layer places first_fill end_fill")
 _CLASS = record_type(ints="size end unfed bundle")
 
 
 class Decoder(NamedTuple):
     """`move_at[layer, arc]` is the arc's move from that layer, or NONE. The root's layer is 0.
 
-    The moves that fill a state's `places` are `fills[fill_start[state]:fill_start[state + 1]]`.
+    The moves that fill a state's `places` are `fills[first_fill:end_fill]`.
     The bundles that a class sends are chained from its `bundle` through their `next`.
     """
 
-    states: States
+    states: Records
     moves: Records
     move_at: Ints
     fills: Ints
-    fill_start: Ints
-    places: Ints
+    tail: Ints
     classes: Records
     entry_price: Floats
     most_entries: int
@@ -52,54 +52,52 @@ def make_decoder(fleet: Fleet, states: States) -> Decoder:
     cheap &= (states.tail != ROOT) | (fleet.cap[ROOT] == UNCAPPED)
     fills = np.flatnonzero(cheap | fleet.holder[group])
     fills = fills[np.lexsort((moves["price"][fills], -moves["cap"][fills], states.tail[fills]))]
-    places = np.zeros_like(states.group)
-    tables = moves, move_at, fills, group_starts(states.tail[fills], len(places)), places, classes
-    return Decoder(states, *tables, fleet.entry_price, cloud_places(fleet))
+    records = np.zeros(len(states.group), _STATE)
+    starts = group_starts(states.tail[fills], len(records))
+    records["group"], records["layer"] = states.group, states.layer
+    records["first_fill"], records["end_fill"] = starts[:-1], starts[1:]
+    tables = records, moves, move_at, fills, graph.tail, classes
+    return Decoder(*tables, fleet.entry_price, cloud_places(fleet))
 
 
 @step
-def decode(graph: Problem, decoder: Decoder, bundles: Records) -> float:
+def decode(decoder: Decoder, bundles: Records) -> float:
     """Return the cost, and note each class's `unfed`. Add each move's count to its `made`."""
-    places, classes, cost = decoder.places, decoder.classes, 0.0
+    states, classes, entry_price, cost = decoder.states, decoder.classes, decoder.entry_price, 0.0
     for own in classes:
         own["unfed"], own["bundle"] = own["size"], NONE
     for index in range(len(bundles) - 1, -1, -1):
-        bundle, own = bundles[index], classes[graph.tail[bundles[index]["arc"]]]
+        bundle, own = bundles[index], classes[decoder.tail[bundles[index]["arc"]]]
         bundle["made"], bundle["next"], own["bundle"] = 0, own["bundle"], index
-    places[ROOT] = decoder.most_entries
+    states[ROOT]["places"] = decoder.most_entries
     # Moves lead to later states, so a state has all of its places when its turn comes.
-    for state in range(len(places)):
-        if places[state] == 0 and state != ROOT:
+    for state in states:
+        places, is_root, state["places"] = state["places"], state["group"] == ROOT, 0
+        if places == 0 and not is_root:
             continue
-        layer, index = decoder.states.layer[state], classes[decoder.states.group[state]]["bundle"]
-        fill = decoder.fill_start[state]
-        # One loop takes the bundles and then the fills, since a call for each triples the time.
-        while index != NONE or fill < decoder.fill_start[state + 1]:
+        layer, index, fill = state["layer"], classes[state["group"]]["bundle"], state["first_fill"]
+        # One loop takes the bundles and then the fills, since a call for each doubles the time.
+        while (places or is_root) and (index != NONE or fill < state["end_fill"]):
             asked = index
             if asked == NONE:
-                number, most, fill = decoder.fills[fill], len(decoder.entry_price), fill + 1
+                number, most, fill = decoder.fills[fill], len(entry_price), fill + 1
             else:
                 bundle, index = bundles[asked], bundles[asked]["next"]
-                number, most = (
-                    decoder.move_at[layer, bundle["arc"]],
-                    bundle["count"] - bundle["made"],
-                )
+                number = decoder.move_at[layer, bundle["arc"]]
+                most = bundle["count"] - bundle["made"]
                 if most == 0 or layer < bundle["layer"] or number == NONE:
                     continue
             move = decoder.moves[number]
             own = classes[move["group"]]
-            places[state] += (
-                own["unfed"] * move["to_holder"]
-            )  # They take none of the cloud's places.
-            count, first = min(most, places[state], own["unfed"]), own["end"] - own["unfed"]
+            places += own["unfed"] * move["to_holder"]  # Holders take none of the cloud's places.
+            count, first = min(most, places, own["unfed"]), own["end"] - own["unfed"]
             cost += count * move["price"]
-            if state == ROOT and count and decoder.entry_price[first + count - 1] > move["price"]:
-                cost += decoder.entry_price[first : first + count].sum() - count * move["price"]
-            places[state] -= count
-            places[move["head"]] += count * move["cap"]
+            if is_root and count and entry_price[first + count - 1] > move["price"]:
+                cost += entry_price[first : first + count].sum() - count * move["price"]
+            places -= count
+            states[move["head"]]["places"] += count * move["cap"]
             own["unfed"] -= count
             move["made"] += count
             if asked != NONE:
                 bundles[asked]["made"] += count
-        places[state] = 0
     return cost
