@@ -133,6 +133,8 @@ class CappedSearch(NamedTuple):
     # The first and last temperatures, in median prices. Hotter explores more, and settles later.
     temperatures: tuple[float, float] = (0.3, 0.0)
     penalized_temperatures: tuple[float, float] = (0.75, 0.4)
+    # Ranking a node in this many hubs counts as one step. More searches such fleets for longer.
+    hubs_per_step: int = 8
     # Moves begin at this many members of each class. More wastes moves on leaves that are alike.
     seeds_per_class: int = 2
     # What the search with penalties tries to save, as a share of the dearest transfer.

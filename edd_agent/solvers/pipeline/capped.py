@@ -94,9 +94,7 @@ class CappedSteps(Steps):
             yield from self._solve_without_caps()
         fleet, groups = best.fleet, len(best.fleet.cap)
         large_classes = len(fleet.group) > EFFORT.least_class_size * groups
-        if self._coarse_plan_fits:
-            work = int(EFFORT.share_after_skeletons * work)
-        elif large_classes and not best.feasibility_phase:
+        if large_classes and not (self._coarse_plan_fits or best.feasibility_phase):
             if groups < EFFORT.most_skeleton_groups and sizes(fleet).all():
                 yield from self._search_skeletons(fleet, work)
                 work = int(EFFORT.share_after_skeletons * work)

@@ -87,7 +87,7 @@ class CappedEffort(NamedTuple):
     # Skeletons pay where classes have this many nodes on average, up to this many groups.
     least_class_size: int = 3
     most_skeleton_groups: int = 50
-    # The share of its work that annealing node by node keeps after that, or after a coarse plan.
+    # The share of its work that annealing node by node keeps after that.
     share_after_skeletons: float = 0.2
     # Larger fleets search skeletons on a core, with work that grows as the square of the groups.
     most_core_groups: int = 500

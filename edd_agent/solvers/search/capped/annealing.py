@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from edd_agent.model.fleet import Fleet, Tree
+from edd_agent.model.fleet import Fleet, Tree, class_count
 from edd_agent.model.problem import NONE, Ints
 from edd_agent.solvers.fleet.clusters import cheapest_prices
 from edd_agent.solvers.kernel.rng import Rng
@@ -35,8 +35,11 @@ def annealed(
     paid, parts = start.price[start.price > 0], in_parts(work, fewest=8)
     unit = float(np.median(paid)) if len(paid) else 0.0
     first, last = CAPPED_SEARCH.penalized_temperatures if penalized else CAPPED_SEARCH.temperatures
+    # A move re-ranks each node that it touches in all of that node's hubs, which steps leave out.
+    hubs_each = np.count_nonzero(fleet.graph.head >= class_count(fleet)) / class_count(fleet)
+    step_work = int(WORK_PER_STEP * max(hubs_each / CAPPED_SEARCH.hubs_per_step, 1))
     for part, share in zip(parts, np.linspace(first, last, len(parts)).tolist(), strict=True):
-        anneal(fleet, forest, search, moves, part // WORK_PER_STEP, share * unit, -np.inf)
+        anneal(fleet, forest, search, moves, part // step_work, share * unit, -np.inf)
         yield Tree._make(map(np.copy, moves.best)) if penalized else tree_of(forest), part
 
 
