@@ -7,7 +7,7 @@ metadata:
   labels:
     app.kubernetes.io/instance: edd-agent
     app.kubernetes.io/name: edd-agent
-    app.kubernetes.io/version: 0.1.0
+    app.kubernetes.io/version: 0.2.0
 spec:
   clusterIP: None
   selector:
@@ -31,7 +31,7 @@ metadata:
   labels:
     app.kubernetes.io/instance: edd-agent
     app.kubernetes.io/name: edd-agent
-    app.kubernetes.io/version: 0.1.0
+    app.kubernetes.io/version: 0.2.0
 spec:
   type: ClusterIP
   selector:
@@ -51,7 +51,7 @@ metadata:
   labels:
     app.kubernetes.io/instance: edd-agent
     app.kubernetes.io/name: edd-agent
-    app.kubernetes.io/version: 0.1.0
+    app.kubernetes.io/version: 0.2.0
 spec:
   replicas: 2
   minReadySeconds: 30
@@ -84,7 +84,7 @@ spec:
       terminationGracePeriodSeconds: 35
       containers:
         - name: edd-agent
-          image: "edd-agent:0.1.0"
+          image: "edd-agent:0.2.0"
           imagePullPolicy: IfNotPresent
           securityContext:
             allowPrivilegeEscalation: false

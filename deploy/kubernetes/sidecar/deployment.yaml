@@ -22,7 +22,7 @@ spec:
       # As a restarting init container, it is ready before the controller starts and stops after it.
       initContainers:
         - name: edd-agent
-          image: edd-agent:0.1.0
+          image: edd-agent:0.2.0
           restartPolicy: Always
           args:
             - serve
