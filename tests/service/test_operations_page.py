@@ -34,7 +34,9 @@ def test_the_metric_table_has_every_metric_with_its_type_and_labels(agent, clien
         for family in text_string_to_metric_families(agent.get("/metrics")[1])
         if not family.name.startswith("process_")
     }
-    assert served == {name: (kind, set(labels)) for (name,), (kind,), labels, _ in table("Metrics")}
+    assert served == {
+        name: (kind, set(labels)) for names, (kind,), labels, _ in table("Metrics") for name in names
+    }
 
 
 def test_the_log_table_has_every_field_of_a_plans_line(agent, client):
