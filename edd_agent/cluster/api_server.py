@@ -89,12 +89,19 @@ class ApiServer:
             return await self.create(kind, body)
         return await _answer(self._client.replace(kind(body)))
 
-    async def set_field(self, kind: Kind, name: str, uid: str, field: str, value: object) -> Json:
-        """Replace an object's whole `spec` or `status`, unless another object has its name now."""
+    async def set_field(
+        self, kind: Kind, name: str, uid: str, field: str, value: object, version: str = ""
+    ) -> Json:
+        """Replace an object's whole `spec` or `status`, unless another object has its name now.
+
+        Given a `version`, it fails with a conflict if the object has changed since.
+        """
         patch = [
             {"op": "test", "path": "/metadata/uid", "value": uid},
             {"op": "add", "path": f"/{field}", "value": value},
         ]
+        if version:
+            patch.append({"op": "replace", "path": "/metadata/resourceVersion", "value": version})
         if field == "spec":
             # Each half has one writer. With its record of field managers cleared, the API server
             # stops keeping one, which makes this write and every later report cheaper.

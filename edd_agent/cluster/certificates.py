@@ -50,12 +50,16 @@ def node_named_in(alternative_names: Iterable[tuple[str, str]]) -> str | None:
 class Authority:
     """Signs nodes' keys. Ed25519 is deterministic, so a restarted controller signs the same bytes.
 
+    Attributes:
+        secret: Derived from the key, for other uses that must outlast a restart.
+
     Raises:
         ValueError: `key` is not an Ed25519 private key.
     """
 
     def __init__(self, key: bytes) -> None:
         self._key = _load(key)
+        self.secret = hashlib.sha256(key).digest()
         self.certify = functools.lru_cache(_REMEMBERED_CERTIFICATES)(self._certify)
         public = self._key.public_key()
         usage = x509.KeyUsage(

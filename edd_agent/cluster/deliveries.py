@@ -36,11 +36,12 @@ class Assignment(NamedTuple):
 
 
 class DeliverySpec(NamedTuple):
-    """What the controller tells a node. `assignments` are by the rollout's name."""
+    """What the controller tells a node. `assignments` and sealed `logins` are by rollout."""
 
     assignments: Mapping[str, Assignment] = {}
     authority: str = ""
     certificate: str = ""
+    logins: Mapping[str, str] = {}
 
     @classmethod
     def from_json(cls, spec: Json) -> Self:
@@ -48,7 +49,8 @@ class DeliverySpec(NamedTuple):
             name: Assignment(_read_orders(each["orders"]), _read_prices(each))
             for name, each in spec.get("rollouts", {}).items()
         }
-        return cls(assignments, sys.intern(spec.get("authority", "")), spec.get("certificate", ""))
+        authority = sys.intern(spec.get("authority", ""))
+        return cls(assignments, authority, spec.get("certificate", ""), spec.get("logins", {}))
 
     def to_json(self) -> Json:
         rollouts = {
@@ -56,7 +58,7 @@ class DeliverySpec(NamedTuple):
             for name, each in self.assignments.items()
         }
         spec = {"rollouts": rollouts, "authority": self.authority, "certificate": self.certificate}
-        return _without_empty(spec)
+        return _without_empty(spec | {"logins": self.logins})
 
 
 class DeliveryStatus(NamedTuple):
@@ -67,6 +69,7 @@ class DeliveryStatus(NamedTuple):
     port: int = 0
     public_key: str = ""
     reported_at: str = ""
+    sealing_key: str = ""
 
     @classmethod
     def from_json(cls, status: Json) -> Self:
@@ -76,6 +79,7 @@ class DeliveryStatus(NamedTuple):
             status.get("port", 0),
             status.get("publicKey", ""),
             status.get("reportedAt", ""),
+            status.get("sealingKey", ""),
         )
 
     def to_json(self) -> Json:
@@ -86,6 +90,7 @@ class DeliveryStatus(NamedTuple):
                 "port": self.port,
                 "publicKey": self.public_key,
                 "reportedAt": self.reported_at,
+                "sealingKey": self.sealing_key,
             }
         )
 

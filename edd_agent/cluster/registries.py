@@ -1,7 +1,6 @@
 """The Secret through which the controller tells node pods how to reach registries.
 
-Node pods may read this Secret and no other. So they see the logins that rollouts use, but neither
-the rest of a pull secret nor the key that signs their certificates.
+Node pods may read this Secret and no other. Every one of them can, so it holds no login.
 """
 
 import base64
@@ -17,7 +16,7 @@ _KEY = "registries.json"
 
 
 class Registries(msgspec.Struct, frozen=True, rename="camel"):
-    """`logins` are by rollout, and then by registry."""
+    """`logins` are by rollout, and then by place. They are left out of the Secret."""
 
     ca: str = ""
     plain_http: tuple[str, ...] = ()
@@ -35,7 +34,7 @@ class Registries(msgspec.Struct, frozen=True, rename="camel"):
             return cls()
 
     def secret_data(self) -> Json:
-        return secret_data(_KEY, msgspec.json.encode(self))
+        return secret_data(_KEY, msgspec.json.encode({"ca": self.ca, "plainHttp": self.plain_http}))
 
 
 def secret_name(release: str) -> str:

@@ -122,7 +122,7 @@ def test_a_controller_starts_without_the_api_server_and_outlives_its_absence(pla
         wait_for(lambda: len(plane.deliveries()) == 4, "orders", interval=0.5)
         assert condition(plane.status("till"), "Ready").get("status") != "True"
         (shared,) = plane.cluster.get("secret", "edd-agent-registries")["data"].values()
-        assert list(json.loads(base64.b64decode(shared))["logins"]["till"]) == [plane.registry.name]
+        assert json.loads(base64.b64decode(shared)).keys() == {"ca", "plainHttp"}
     finally:
         assert controller.stop() == 0
 

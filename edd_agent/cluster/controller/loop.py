@@ -118,7 +118,7 @@ class ControlLoop:
         self._metrics.show({name: (rollouts[name], each) for name, each in decisions.items()})
         await self._secrets.share(registries)
         writer = writes.Writer(self._api, self._metrics, await self._find_owners())
-        await self._write_orders(writer, decisions, cluster)
+        await self._write_orders(writer, decisions, cluster, registries)
         for name, decision in decisions.items():
             if decision.status != rollouts[name].status:
                 written = await writer.write_status(rollouts[name], decision.status)
@@ -138,13 +138,19 @@ class ControlLoop:
         return replace(self._settings.registries, logins=logins), faults
 
     async def _write_orders(
-        self, writer: writes.Writer, decisions: Mapping[str, Decision], cluster: Snapshot
+        self,
+        writer: writes.Writer,
+        decisions: Mapping[str, Decision],
+        cluster: Snapshot,
+        registries: Registries,
     ) -> None:
         wanted = {name: decision.assignments for name, decision in decisions.items()}
         todo = []
         if cluster.deliveries or any(wanted.values()):
             authority = await self._secrets.authority()
-            todo = await asyncio.to_thread(writes.changes, wanted, cluster.deliveries, authority)
+            todo = await asyncio.to_thread(
+                writes.changes, wanted, cluster.deliveries, authority, registries.logins
+            )
         latest, refused = await writer.write_orders(todo)
         self._refusals = {
             name: RolloutError(ORDERS_NOT_WRITTEN, f"The orders of {node}: {why}")

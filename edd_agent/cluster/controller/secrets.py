@@ -43,8 +43,9 @@ class Secrets:
     async def share(self, wanted: Registries) -> None:
         """Tell the node pods how to reach the registries."""
         name = registries.secret_name(self._release)
-        if Registries.from_secret(await self._get(name)) != wanted:
-            await self._put(name, wanted.secret_data())
+        data = wanted.secret_data()
+        if (await self._get(name) or {}).get("data") != data["data"]:
+            await self._put(name, data)
 
     async def logins(self, rollout: ImageRollout) -> dict[str, Login]:
         """Return the logins that fit this rollout's images, by place. Raises `RolloutError`."""

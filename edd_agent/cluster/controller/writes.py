@@ -26,9 +26,13 @@ from edd_agent.cluster.controller.decisions.plans import waves
 from edd_agent.cluster.controller.decisions.rollouts import ImageRollout, RolloutStatus
 from edd_agent.cluster.controller.decisions.status import news
 from edd_agent.cluster.controller.metrics import ControllerMetrics
-from edd_agent.cluster.deliveries import Assignment, DeliverySpec, NodeDelivery
+from edd_agent.cluster.deliveries import Assignment, DeliverySpec, DeliveryStatus, NodeDelivery
+from edd_agent.cluster.logins import Sealer
+from edd_agent.transfer.network.access import Login
+from edd_agent.transfer.orders import ORIGIN, State
 
 _WRITES_AT_ONCE = 8
+_NOT_MADE = NodeDelivery("", DeliverySpec(), DeliveryStatus())
 # Somebody else made or removed the object first. The watch will say so, and the next pass mends it.
 _LOST_RACES = (HTTPStatus.NOT_FOUND, HTTPStatus.CONFLICT)
 _EVENTS_NAMESPACE = "default"  # Where Kubernetes keeps the Events of cluster-scoped objects.
@@ -46,8 +50,10 @@ def changes(
     by_rollout: Mapping[str, Mapping[str, Assignment]],
     deliveries: Mapping[str, NodeDelivery],
     authority: Authority,
+    logins: Mapping[str, Mapping[str, Login]],
 ) -> list[Change]:
     """List the NodeDeliveries that must change, sources first so that no child calls too early."""
+    sealers = {rollout: Sealer(each, authority.secret) for rollout, each in logins.items()}
     by_node: dict[str, dict[str, Assignment]] = defaultdict(dict)
     rank: dict[str, int] = defaultdict(int)
     for rollout, assignments in by_rollout.items():
@@ -63,13 +69,30 @@ def changes(
     ]
     for node, wanted in by_node.items():
         known = deliveries.get(node)
-        spec = DeliverySpec(wanted)
+        spec = DeliverySpec(wanted, logins=_sealed_logins(wanted, known or _NOT_MADE, sealers))
         if known and any(map(_has_peers, wanted.values())):
             certificate = authority.certify(node, known.status.public_key)
-            spec = DeliverySpec(wanted, authority.certificate, certificate)
+            spec = spec._replace(authority=authority.certificate, certificate=certificate)
         if not known or known.spec != spec:
             found.append(Change(node, known.uid if known else None, spec))
     return sorted(found, key=lambda change: rank[change.node])
+
+
+def _sealed_logins(
+    wanted: Mapping[str, Assignment], known: NodeDelivery, sealers: Mapping[str, Sealer]
+) -> dict[str, str]:
+    """Seal the logins of each rollout for which this node may call the registry."""
+    sealed = {}
+    for rollout in wanted.keys() & sealers.keys():
+        orders, report = wanted[rollout].orders, known.status.reports.get(rollout)
+        if ORIGIN in orders.route.sources:
+            # A cloud's login changes every hour, which must not rewrite a finished fleet's orders.
+            done = State.DONE, orders.content.revision
+            is_done = report is not None and (report.state, report.revision) == done
+            sealed[rollout] = sealers[rollout].seal(
+                known.status.sealing_key, known.spec.logins.get(rollout, ""), renew=not is_done
+            )
+    return sealed
 
 
 def _has_peers(assignment: Assignment) -> bool:

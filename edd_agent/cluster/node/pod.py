@@ -14,7 +14,6 @@ import structlog
 from edd_agent.cluster.api_server import (
     DAEMON_SET,
     NODE_DELIVERY,
-    SECRET,
     ApiServer,
     ApiServerError,
     Json,
@@ -30,12 +29,11 @@ from edd_agent.cluster.deliveries import (
 from edd_agent.cluster.informer import Informer
 from edd_agent.cluster.lifecycle import first_to_end
 from edd_agent.cluster.node import reports
+from edd_agent.cluster.node.origins import Origins
 from edd_agent.cluster.node.trust import CertificateTrust
-from edd_agent.cluster.registries import Registries, secret_name
 from edd_agent.model.errors import EddError
 from edd_agent.transfer.errors import NodeError
 from edd_agent.transfer.node import Node
-from edd_agent.transfer.orders import ORIGIN
 from edd_agent.transfer.room import EVICTION_SHARES, Disk
 from edd_agent.transfer.settings import Settings as TransferSettings
 from edd_agent.transfer.storage import pins
@@ -44,7 +42,6 @@ from edd_agent.transfer.storage.store import Store
 _BUSY_SECONDS = 0.25
 _IDLE_SECONDS = 2.0
 _RETRY_SECONDS = 5.0
-_LOGIN_REFRESH_SECONDS = 15.0
 # Two such calls fit in the 30 s that Kubernetes gives a pod to stop.
 _LAST_CALL_SECONDS = 10.0
 
@@ -87,9 +84,7 @@ class NodePod:
             self._port = self._node.listen(*settings.peer_listen)
         except (OSError, NodeError) as error:
             raise EddError(f"cannot start: {error}") from None
-        self._registries = Registries()
-        self._registries_for: object = None
-        self._registries_at = -math.inf
+        self._origins = Origins(api, settings.name, settings.namespace, self._trust.opener)
         self._pin_owners: set[str] | None = None
         self._pins_changed = asyncio.Event()
         self._written_at = -math.inf
@@ -129,38 +124,15 @@ class NodePod:
         for rollout in self._node.reports().keys() - spec.assignments.keys():
             self._node.withdraw(rollout)
             self._log.info("withdrawn", rollout=rollout)
-        await self._refresh_registries(spec)
+        await self._origins.refresh(spec, self._node.reports())
         for rollout, (orders, _) in spec.assignments.items():
             earlier = delivery.status.reports.get(rollout)
-            self._node.set_orders(rollout, orders, self._registries.access(rollout), earlier)
+            if (access := self._origins.access(spec, rollout)) is None:
+                orders = orders._replace(gate=orders.gate._replace(held=True))
+            self._node.set_orders(rollout, orders, access, earlier)
         if (owners := self._node.pin_owners()) != self._pin_owners:
             self._pin_owners = owners
             self._pins_changed.set()
-
-    async def _refresh_registries(self, spec: DeliverySpec) -> None:
-        """Read the logins before the origin is first called, and again while it fails."""
-        current = self._node.reports()
-        may_call = {
-            rollout: orders.content.revision
-            for rollout, (orders, _) in spec.assignments.items()
-            if ORIGIN in orders.route.sources
-        }
-        failing = any(
-            not failure.source
-            for report in current.values()
-            if not reports.is_idle(report)
-            for failure in report.failures
-        )
-        is_old = time.monotonic() > self._registries_at + _LOGIN_REFRESH_SECONDS
-        if may_call and (may_call != self._registries_for or (failing and is_old)):
-            self._registries_for, self._registries_at = may_call, time.monotonic()
-            name, namespace = secret_name(self._settings.name), self._settings.namespace
-            try:
-                self._registries = Registries.from_secret(
-                    await self._api.get(SECRET, name, namespace)
-                )
-            except ApiServerError as error:
-                self._log.warning("cannot read the registries' logins", cause=str(error))
 
     async def _unpin_forever(self) -> NoReturn:
         """Runs by itself, since a large release takes long to unpin and others must not wait."""
@@ -206,8 +178,9 @@ class NodePod:
 
     def _status(self, delivery: NodeDelivery) -> DeliveryStatus:
         current = reports.settled(self._node.reports(), delivery.status.reports)
+        address, trust = self._settings.peer_listen[0], self._trust
         return DeliveryStatus(
-            current, self._settings.peer_listen[0], self._port, self._trust.public_key, timestamp()
+            current, address, self._port, trust.public_key, timestamp(), trust.opener.public_key
         )
 
     async def _write(self, delivery: NodeDelivery, status: DeliveryStatus) -> Json | None:

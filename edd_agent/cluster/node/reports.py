@@ -61,7 +61,7 @@ def _gist(status: DeliveryStatus, spec: DeliverySpec) -> object:
         )
         for rollout, report in status.reports.items()
     }
-    return reports, status.address, status.port, status.public_key
+    return reports, status.address, status.port, status.public_key, status.sealing_key
 
 
 def _departure(report: Report, assignment: Assignment | None) -> object:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from edd_agent.cluster import certificates
+from edd_agent.cluster.logins import Opener
 from edd_agent.transfer.network.trust import Trust
 
 
@@ -16,11 +17,12 @@ class CertificateTrust(Trust):
         """The key stays in `folder`, so a restarted container keeps its certificate."""
         self._key_file, self._certificate_file = folder / "node.key", folder / "node.crt"
         try:
-            self.public_key = certificates.public_half(self._key_file.read_bytes())
+            self.public_key = certificates.public_half(key := self._key_file.read_bytes())
         except (FileNotFoundError, ValueError):
             self._key_file.touch(mode=0o600)
             self._key_file.write_bytes(key := certificates.new_key())
             self.public_key = certificates.public_half(key)
+        self.opener = Opener(key)
         self._in_use = ("", "")
         self._server, self._client = _contexts()
 

@@ -100,7 +100,7 @@ class World:
             self.events += [(kind, reason) for kind, reason, _ in news(rollout.status, status)]
             stored = msgspec.json.decode(msgspec.json.encode(status), type=type(status))
             self.rollouts[name] = rollout._replace(status=stored)
-        self.last_changes = writes.changes(wanted, self.deliveries, self._authority)
+        self.last_changes = writes.changes(wanted, self.deliveries, self._authority, {})
         for node, _, spec in self.last_changes:
             old = self.deliveries.pop(node, NodeDelivery("uid", DeliverySpec(), DeliveryStatus()))
             if spec:

@@ -24,7 +24,7 @@ spec:
         openAPIV3Schema:
           description: >-
             One node's orders and reports, named after the node. The controller writes the spec, and
-            the node's pod the status. Neither holds a secret.
+            the node's pod the status. Neither holds a secret in the clear.
           type: object
           properties:
             apiVersion: {type: string}
@@ -41,6 +41,10 @@ spec:
                 certificate:
                   description: The PEM certificate for status.publicKey, which names this node.
                   type: string
+                logins:
+                  description: By the ImageRollout's name, its registry logins, encrypted for status.sealingKey.
+                  type: object
+                  additionalProperties: {type: string}
                 rollouts:
                   description: By the ImageRollout's name.
                   type: object
@@ -133,6 +137,10 @@ spec:
                 port: {type: integer, minimum: 0, maximum: 65535}
                 publicKey:
                   description: The pod's Ed25519 key, in base64.
+                  type: string
+                  maxLength: 44
+                sealingKey:
+                  description: The pod's X25519 key, in base64.
                   type: string
                   maxLength: 44
                 reportedAt: {type: string, format: date-time}

@@ -2,8 +2,8 @@
 {{- $name := include "edd-agent.nodeName" . }}
 {{- $namespace := include "edd-agent.nodeNamespace" . }}
 {{- $metadata := include "edd-agent.metadata" (dict "root" . "suffix" "-node" "namespace" $namespace) }}
-{{- $loginsMetadata := include "edd-agent.metadata" (dict "root" . "suffix" "-registries") }}
-{{- $logins := print (include "edd-agent.fullname" .) "-registries" }}
+{{- $registriesMetadata := include "edd-agent.metadata" (dict "root" . "suffix" "-registries") }}
+{{- $registries := print (include "edd-agent.fullname" .) "-registries" }}
 {{- $clusterMetadata := include "edd-agent.clusterMetadata" (dict "root" . "name" "edd-agent-node") }}
 apiVersion: v1
 kind: ServiceAccount
@@ -32,18 +32,18 @@ metadata:
 apiVersion: rbac.authorization.k8s.io/v1
 kind: Role
 metadata:
-  {{- $loginsMetadata | nindent 2 }}
+  {{- $registriesMetadata | nindent 2 }}
 rules:
   - apiGroups: [""]
     resources: [secrets]
-    resourceNames: [{{ $logins }}]
+    resourceNames: [{{ $registries }}]
     verbs: [get]
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: RoleBinding
 metadata:
-  {{- $loginsMetadata | nindent 2 }}
-{{ include "edd-agent.binding" (dict "kind" "Role" "role" $logins "name" $name "namespace" $namespace) }}
+  {{- $registriesMetadata | nindent 2 }}
+{{ include "edd-agent.binding" (dict "kind" "Role" "role" $registries "name" $name "namespace" $namespace) }}
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: Role
