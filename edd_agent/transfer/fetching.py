@@ -10,6 +10,7 @@ from .errors import (
     NotFoundError,
     SourceError,
     StuckError,
+    TooSlowError,
     UnreachableError,
     WrongBytesError,
 )
@@ -166,7 +167,9 @@ class Turn:
         if repeated < 0:
             raise SourceError("answered with another range than was asked for")
         can_resume = not repeated
-        for chunk in response.chunks(self._pacer.portion):
+
+        def keep(chunk: bytes) -> bool:
+            nonlocal repeated
             new = chunk[repeated:]
             repeated -= len(chunk) - len(new)
             if most is not None and draft.size + len(new) > most:
@@ -176,23 +179,36 @@ class Turn:
             try:
                 draft.append(new, sender)
             finally:
-                self._ledger.count(sender.source, len(chunk), wasted=len(chunk) - len(new))
-            if is_first:
-                self._terms.wake_children()
-            self._sample_bytes += len(chunk)
+                unread = self._session.queued_bytes()
+                self._ledger.count(sender.source, len(chunk), len(chunk) - len(new), unread)
             self._bytes_since_progress += len(new)
-            if self._bytes_since_progress >= CHUNK:
-                self._progress()
-            is_first = False
-            self._pace(len(chunk), draft)
-            if draft.size == most:
-                continue
-            self._sample(draft)
-            is_cheap_to_ask_again = response.takes_ranges or draft.size < _LITTLE_TO_REPEAT
-            may_reconnect = can_resume and is_cheap_to_ask_again
-            if may_reconnect and self._session.fit_window(self._pacer.limit()):
-                return False
-        return True
+            return True
+
+        try:
+            for chunk in response.chunks(self._pacer.portion):
+                if not keep(chunk):
+                    return False
+                if is_first:
+                    self._terms.wake_children()
+                is_first = False
+                self._sample_bytes += len(chunk)
+                if self._bytes_since_progress >= CHUNK:
+                    self._progress()
+                self._pace(len(chunk), draft)
+                if draft.size == most:
+                    continue
+                self._sample(draft)
+                is_cheap_to_ask_again = response.takes_ranges or draft.size < _LITTLE_TO_REPEAT
+                may_reconnect = can_resume and is_cheap_to_ask_again
+                if may_reconnect and not self._session.suits(self._pacer.limit()):
+                    all(map(keep, response.break_off()))
+                    return False
+            return True
+        except (CancelledError, TooSlowError):
+            all(map(keep, response.break_off()))
+            raise
+        finally:
+            self._ledger.forget_unread()
 
     def _pace(self, size: int, draft: Draft) -> None:
         def pause(seconds: float) -> None:

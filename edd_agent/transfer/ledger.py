@@ -38,11 +38,20 @@ class Ledger:
         for each in (*earlier, *(stored if stored_tally == tally else ())):
             self._received[each.source] = max(each, self._received.get(each.source, each))
 
-    def count(self, source: str, total: int = 0, wasted: int = 0) -> None:
+    def count(self, source: str, total: int = 0, wasted: int = 0, unread: int = 0) -> None:
+        """Add bytes from a source. `unread` more wait in its socket.
+
+        A process that is killed loses those, so the file has them as wasted until they are read.
+        """
         with self._lock:
             old = self._received.get(source, Received(source))
-            self._received[source] = Received(source, old.total + total, old.wasted + wasted)
-            self._write()
+            new = self._received[source] = Received(source, old.total + total, old.wasted + wasted)
+            if_killed = Received(source, new.total + unread, new.wasted + unread)
+            self._write({**self._received, source: if_killed})
+
+    def forget_unread(self) -> None:
+        with self._lock:
+            self._write(self._received)
 
     def note_failure(self, source: str, error: SourceError) -> None:
         with self._lock:
@@ -67,10 +76,10 @@ class Ledger:
             if path:
                 path.unlink()
 
-    def _write(self) -> None:
+    def _write(self, received: Dict[str, Received]) -> None:
         if not self._path:
             return
-        line = json.dumps([self.tally, list(self._received.values())]) + "\n"
+        line = json.dumps([self.tally, list(received.values())]) + "\n"
         # On a full disk the counts in memory must still be reported.
         with suppress(OSError):
             # One write over the old line, since truncating would leave a moment with no counts.

@@ -26,6 +26,8 @@ _LEAST_EXPECTED_MBPS, _SHARE_OF_THE_BEST = 1.0, 1 / 4
 _GAIN = 2
 # These count samples, each of which lasts `stall_seconds`.
 _SAMPLES_REMEMBERED, _SAMPLES_NOT_WORTH_LEAVING = 20, 2
+# Falling back to the origin costs a copy, so a peer's slow spell is first sat out for this long.
+_SAMPLES_BEFORE_THE_ORIGIN = 3
 
 
 class Sample(NamedTuple):
@@ -70,7 +72,8 @@ class Sources:
         self._slow: Dict[Source, _Slowness] = {}
         self._tried: Set[Source] = set()
         self._best_mbps = 0.0
-        self._samples = 0
+        self._samples = self._returns = 0
+        self._slow_since: Optional[float] = None  # Since when no peer has been fast enough.
         self._last_progress = self._sparing_since = time.monotonic()
         self.is_crawling = False
 
@@ -144,20 +147,24 @@ class Sources:
         self._samples += 1
         now = time.monotonic()
         self._slow = {each: seen for each, seen in self._slow.items() if now < seen.until}
-        if self._finds_one_recovered(source, probe):
+        if self._finds_one_recovered(source, probe) or self._gives_another_try(source, probe):
             return True
         self.is_crawling = False
         if self._loses_its_trial(source, sample) or self._is_slow(source, sample, probe):
             until = now + _SAMPLES_REMEMBERED * self._settings.stall_seconds
             self._slow[source] = _Slowness(sample.mbps, until)
+            if source != ORIGIN and self._slow_since is None:
+                self._slow_since = now
             if (
                 self._best([each for each in self._listed() if each not in self._setbacks])
                 != source
             ):
                 raise TooSlowError(f"sent only {sample.mbps:.2g} Mb/s")
-            self.is_crawling = True
+            self.is_crawling = not self._sits_out_slowness()
         else:
             self._slow.pop(source, None)
+            if source != ORIGIN:
+                self._slow_since = None
             self._best_mbps = max(self._best_mbps, sample.mbps)
             # While this one does well there is no cause to go back to a slow one.
             until = now + _SAMPLES_REMEMBERED * self._settings.stall_seconds
@@ -177,6 +184,24 @@ class Sources:
                     self._tried.discard(each)
                     return True
         return False
+
+    def _gives_another_try(self, source: Source, probe: Probe) -> bool:
+        """Leave the origin, ever less often, for a peer that was slow and has bytes to give."""
+        if source != ORIGIN or self._samples < 2 * 2**self._returns:
+            return False
+        for each in self._before(source):
+            standing = probe(each) if each in self._slow and self._is_due(each) else None
+            if standing and standing.is_ahead:
+                self._returns += 1
+                self._tried.discard(each)
+                del self._slow[each]
+                return True
+        return False
+
+    def _sits_out_slowness(self) -> bool:
+        seconds = _SAMPLES_BEFORE_THE_ORIGIN * self._settings.stall_seconds
+        is_recent = self._slow_since is not None and time.monotonic() < self._slow_since + seconds
+        return is_recent and ORIGIN in self._listed()[1:]
 
     def _loses_its_trial(self, source: Source, sample: Sample) -> bool:
         """Say whether a source that was turned to for its speed is no faster than the one left."""
@@ -205,6 +230,8 @@ class Sources:
     def _best(self, candidates: List[Source]) -> Optional[Source]:
         """Pick the first that is not slow, or else the first that is about as fast as any."""
         due = [each for each in candidates if self._is_due(each)]
+        if self._sits_out_slowness() and any(each in self._slow for each in set(due) - {ORIGIN}):
+            due = [each for each in due if each != ORIGIN]
         unknown = [each for each in due if each not in self._slow]
         if unknown or not due:
             return next(iter(unknown), None)

@@ -3,16 +3,21 @@
 import random
 import time
 from types import SimpleNamespace
+from unittest import mock
 
 import pytest
 
 from edd_agent.transfer import pacing, sources
 from edd_agent.transfer.errors import TooSlowError, UnreachableError
+from edd_agent.transfer.ledger import read_counts
 from edd_agent.transfer.network.peer import Standing
-from edd_agent.transfer.orders import ORIGIN, Gate, Orders, Rate, Route, Source, State
+from edd_agent.transfer.network.web import Response
+from edd_agent.transfer.orders import ORIGIN, Gate, Orders, Rate, Received, Route, Source, State
 from edd_agent.transfer.server import _Handler
 from edd_agent.transfer.settings import Settings
 from edd_agent.transfer.sources import Sample, Sources
+from harness.agent_process import eventually
+from harness.transfer.fakes import Valve
 from harness.transfer.fleet import bytes_from, layers, size_of
 
 
@@ -80,7 +85,7 @@ def test_a_limit_changes_while_a_layer_arrives_and_0_lets_nothing_by(fleet, regi
 
 
 def test_a_relay_that_slows_to_a_crawl_is_left(fleet, registry, monkeypatch):
-    image = registry.push("app:1", layers(5000))
+    image = registry.push("app:1", layers(8000))
     fleet.install("a", [image])
     fleet.order("a", [image])
     send = _Handler._send
@@ -110,19 +115,23 @@ def test_a_child_stays_with_a_relay_that_is_only_keeping_to_a_limit(fleet, regis
 FIRST, STANDBY = Source("first"), Source("standby")
 
 
-def visits(clock, speeds, rates=(), most=None, missing=10**10, samples=15):
-    """List the sources that a node turns to, given how fast each is. None is down."""
+def visits(clock, speeds, rates=(), most=None, missing=10**10, samples=15, lasts=1e9, ahead=False):
+    """List the sources that a node turns to, given how fast each is. None is down.
+
+    After `lasts` seconds all are fast.
+    """
     orders = Orders(route=Route((FIRST, STANDBY, ORIGIN)), gate=Gate(rates=rates))
     policy = Sources(lambda: orders, Settings())
     visited = [policy.next()]
     for _ in range(samples):
         source = visited[-1]
-        mbps = speeds[orders.route.sources.index(source)]
+        mbps = speeds[orders.route.sources.index(source)] if clock.now < lasts else 10
         clock.sleep(30)
         try:
             if mbps is None:
                 raise UnreachableError("down")
-            policy.review(source, Sample(mbps, False, missing), lambda _: Standing(False, most))
+            if policy.review(source, Sample(mbps, False, missing), lambda _: Standing(ahead, most)):
+                visited.append(policy.next())
         except (TooSlowError, UnreachableError) as error:
             policy.failed(source, error)
             visited.append(policy.next())
@@ -136,9 +145,9 @@ def visits(clock, speeds, rates=(), most=None, missing=10**10, samples=15):
         ((0.04, 10, 10), {"samples": 500}, ["first", "standby"]),
         ((0.04, 10, 10), {"missing": 100_000}, ["first"]),
         ((0.04, 10, 10), {"most": 0}, ["first"]),
-        ((0.04, None, 10), {}, ["first", "standby", ""]),
-        ((0.04, 0.05, 0.06), {}, ["first", "standby", "", "first"]),  # Its own link is slow.
-        ((0.04, 0, None), {}, ["first", "standby", "", "first"]),
+        ((0.04, None, 10), {}, ["first", "standby", "first", ""]),
+        ((0.04, 0.05, 0.06), {}, ["first", "standby", "first", "", "first"]),  # Its link is slow.
+        ((0.04, 0, None), {}, ["first", "standby", "first", "", "first"]),
         ((0.04, 10, 10), {"rates": (Rate("first", planned_mbps=0.1),)}, ["first"]),
         ((10, 50, 50), {"rates": (Rate("first", planned_mbps=100),)}, ["first", "standby"]),
         ((10, 900, 50), {"rates": (Rate("standby", planned_mbps=1000),)}, ["first", "standby"]),
@@ -146,3 +155,57 @@ def visits(clock, speeds, rates=(), most=None, missing=10**10, samples=15):
 )
 def test_a_source_is_left_only_for_one_that_is_much_faster(clock, speeds, terms, expected):
     assert visits(clock, speeds, **terms) == expected
+
+
+def test_a_short_slow_spell_takes_nothing_from_the_origin(clock):
+    assert visits(clock, (0.04, 0.04, 10), lasts=90) == ["first", "standby", "first"]
+
+
+def test_the_origin_is_left_again_once_a_long_slow_spell_is_over(clock):
+    assert visits(clock, (0.04, 0.04, 10), lasts=150, ahead=True)[-2:] == ["", "first"]
+
+
+def test_a_peer_that_stays_slow_is_tried_ever_less_often(clock):
+    visited = visits(clock, (0.04, 0.04, 10), samples=1000, ahead=True)
+    assert (visited[-1], visited.count("")) == ("", 9)
+
+
+class TestBytesThatWaitInTheSocket:
+    """`a` reads so slowly that all that the origin has sent waits there. It has been paid for."""
+
+    @pytest.fixture(autouse=True)
+    def _sent(self, fleet, registry):
+        self.image = registry.push("app:1", layers(300))
+        self.valve = Valve.on_last_layer(registry, self.image, first=14_000)
+        self.sent = size_of(self.image) - self.valve.rest
+        fleet.callback(self.valve.opened.set)
+        read = Response._read_what_is_here
+
+        def once_all_is_here(response, most):
+            if response._raw.length == len(self.valve.data):
+                eventually(lambda: response._session.queued_bytes() > 4000)
+                self.order(fleet, rates=(Rate("", 0),))
+                most = 1
+            return read(response, most)
+
+        with mock.patch.object(Response, "_read_what_is_here", once_all_is_here):
+            self.order(fleet, rates=(Rate("", 1),))
+            fleet.reach("a", len(self.valve.data) - 1)
+
+    def order(self, fleet, **terms):
+        fleet.order("a", [self.image], [""], **terms)
+
+    def test_a_hold_keeps_them(self, fleet):
+        self.order(fleet, held=True)
+        assert fleet.report("a", State.HELD).received == (Received("", self.sent),)
+
+    def test_a_new_limit_keeps_them(self, fleet):
+        self.order(fleet)
+        eventually(lambda: len(self.valve.offsets) == 2)
+        assert self.valve.offsets == [0, self.valve.first]
+
+    def test_a_process_that_is_killed_counts_them_as_wasted(self, fleet):
+        (path,) = fleet.folder.glob("a/counts-*")
+        ((_, total, wasted),) = eventually(lambda: [e for e in read_counts(path)[1] if e.wasted])
+        assert total - wasted == self.sent - self.valve.first + 1
+        assert 4000 < wasted < self.valve.first

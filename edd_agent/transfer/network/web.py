@@ -52,6 +52,7 @@ class Response:
 
     def __init__(self, session: "Session", raw: HTTPResponse) -> None:
         self._session, self._raw = session, raw
+        self._is_intact = True  # No read has lost a part of the body.
         self.status = raw.status
         # Without a length, a connection that breaks looks like the end of the body.
         self.has_length = raw.length is not None or bool(raw.chunked)
@@ -73,9 +74,11 @@ class Response:
         while True:
             began = time.monotonic()
             with self._session.bounded(left):
+                self._is_intact = False
                 chunk = self._read_what_is_here(portion())
                 if not chunk and self._raw.length:
                     raise UnreachableError("broke off")
+            self._is_intact = True
             if not chunk:
                 self._raw.close()
                 self._session.keep_connection()
@@ -84,6 +87,14 @@ class Response:
             if owed <= 0:
                 left, owed = self._session.stall_seconds, CHUNK
             yield chunk
+
+    def break_off(self) -> Iterator[bytes]:
+        """Stop the server, and yield what had already arrived. That has been paid for."""
+        self._session.cut()
+        with suppress(OSError, HTTPException, ValueError):
+            if self._is_intact:
+                yield from iter(lambda: self._raw.read1(CHUNK), b"")
+        self._session.close()
 
     def read(self, most: int) -> bytes:
         body = bytearray()
@@ -176,14 +187,16 @@ class Session:
             connection.request(method, target, body, headers)
             return Response(self, connection.getresponse())
 
-    def fit_window(self, limit_mbps: Optional[float]) -> bool:
-        """Suit connections to a limit. Say whether the present one had to be closed for that."""
-        self._limit_mbps = limit_mbps
+    def suits(self, limit_mbps: Optional[float]) -> bool:
+        """Say whether the present connection's receive buffer will do for a limit."""
         wanted = window.buffer_for(limit_mbps, self._round_trip)
-        if not self._socket or window.will_do(self._buffer, wanted):
-            return False
-        self.close()
-        return True
+        return not self._socket or window.will_do(self._buffer, wanted)
+
+    def fit_window(self, limit_mbps: Optional[float]) -> None:
+        """Suit the next request to a limit, with a new connection if need be."""
+        self._limit_mbps = limit_mbps
+        if not self.suits(limit_mbps):
+            self.close()
 
     def queued_bytes(self) -> int:
         return window.queued_bytes(self._socket) if self._socket else 0
@@ -198,7 +211,14 @@ class Session:
     def cancel(self) -> None:
         """Make whatever waits in this session raise `CancelledError`. Any thread may call this."""
         self._cancelled.set()
-        self._cut()
+        self.cut()
+
+    def cut(self) -> None:
+        """Let nothing more arrive. What has arrived can still be read, until `close`."""
+        with self._guard, suppress(OSError):
+            self._was_cut = True
+            if self._socket:
+                self._socket.shutdown(socket.SHUT_RDWR)
 
     def close(self) -> None:
         with self._guard:
@@ -283,7 +303,7 @@ class Session:
             while self._socket is watched:
                 time.sleep(min(self.stall_seconds / 4, 1))
                 if (self._deadline or float("inf")) < time.monotonic():
-                    self._cut()
+                    self.cut()
 
         with self._guard:
             if self._socket:
@@ -291,12 +311,6 @@ class Session:
             self._socket = watched
         self.pause(0)
         threading.Thread(target=watch, daemon=True).start()
-
-    def _cut(self) -> None:
-        with self._guard, suppress(OSError):
-            self._was_cut = True
-            if self._socket:
-                self._socket.shutdown(socket.SHUT_RDWR)
 
 
 def is_loopback(host: str) -> bool:
