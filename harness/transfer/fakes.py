@@ -107,7 +107,7 @@ class FakeRegistry(WebServer):
     def __init__(self, login=None):
         super().__init__(self.serve)
         self.login = login
-        self.blobs, self.tags = {}, {}
+        self.blobs, self.tags, self._types = {}, {}, {}
 
     def serve(self, call):
         if self.login and call.headers["Authorization"] != basic_login(*self.login):
@@ -117,7 +117,8 @@ class FakeRegistry(WebServer):
         if digest not in self.blobs:
             return call.reply(status=404)
         if call.command == "HEAD":
-            return call.reply(self.blobs[digest], Docker_Content_Digest=digest)
+            described = {"Docker_Content_Digest": digest, "Content_Type": self._types.get(digest)}
+            return call.reply(self.blobs[digest], **described)
         return call.reply_from(self.blobs[digest])
 
     def push(self, name, layers, platforms=()):
@@ -148,16 +149,18 @@ class FakeRegistry(WebServer):
         packed = [gzip.compress(each, 1, mtime=0) if compressed else each for each in archives]
         config = self.add("config.v1+json", json.dumps({**described, "rootfs": rootfs}).encode())
         listed = [{**self.add(kind, each), **more} for each in packed]
-        return {**self._document("manifest", config=config, layers=listed), "platform": described}
+        return {**self.document("manifest", config=config, layers=listed), "platform": described}
 
     def index(self, entries):
-        return self._document("index", manifests=entries)
+        return self.document("index", manifests=entries)
 
     def add(self, kind, data):
-        self.blobs[digest_of(data)] = data
-        return {"mediaType": f"{OCI}.{kind}", "digest": digest_of(data), "size": len(data)}
+        """Add a blob. A `kind` with no slash is one of an OCI image's media types."""
+        digest, media_type = digest_of(data), kind if "/" in kind else f"{OCI}.{kind}"
+        self.blobs[digest], self._types[digest] = data, media_type
+        return {"mediaType": media_type, "digest": digest, "size": len(data)}
 
-    def _document(self, kind, **fields):
+    def document(self, kind, **fields):
         document = {"schemaVersion": 2, "mediaType": f"{OCI}.{kind}.v1+json", **fields}
         return self.add(f"{kind}.v1+json", json.dumps(document).encode())
 
