@@ -21,6 +21,7 @@ def pytest_addoption(parser):
     add("--megabytes", type=int, default=20, help="rollout: the size of what is measured")
     add("--node-python", default="/usr/bin/python3", help="rollout: the nodes' interpreter")
     add("--seeds", default="0:2", help="sites: the soak's runs, as FIRST:AFTER_LAST")
+    add("--minutes", type=int, default=5, help="sites: how long an idle node is measured")
 
 
 def pytest_configure():

@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import random
 from collections.abc import Callable
 from http import HTTPStatus
 from typing import Generic, NoReturn, TypeVar
@@ -10,13 +9,21 @@ from typing import Generic, NoReturn, TypeVar
 import structlog
 
 from edd_agent.cluster.api_server import ApiServer, ApiServerError, Json, Kind
+from edd_agent.cluster.backoff import Backoff
 
 Record = TypeVar("Record")
 
-# A dead connection looks like a quiet one, so a watch that says nothing for so long is reopened.
-QUIET_SECONDS = 45.0
-_FIRST_RETRY_SECONDS = 0.5
-_LONGEST_RETRY_SECONDS = 10.0
+# TCP finds a connection that is dead, but not one that a load balancer holds open and no longer
+# feeds. So a silent watch is reopened, the sooner the more surely it should have spoken.
+# An event is certain when we have just written something.
+_SILENCE_AFTER_A_WRITE_SECONDS = 20.0
+# Once a watch has got past the version that it began at, a bookmark comes every minute.
+_SILENCE_AFTER_AN_EVENT_SECONDS = 150.0
+# Until then none may come, and each new connection costs a node about 6 kB.
+_LONGEST_SILENCE_SECONDS = 1500.0
+_CATCH_UP_SECONDS = 90.0
+# A watch that ends sooner than this counts as a failure, however it ends.
+_STEADY_SECONDS = 60.0
 
 
 class Informer(Generic[Record]):
@@ -46,34 +53,44 @@ class Informer(Generic[Record]):
         self._only_name = only_name
         self._version = ""
         self._advanced = asyncio.Event()
+        self._first_version = ""
+        self._written_version = 0
+        self._silence: asyncio.Timeout | None = None
 
     async def run(self) -> NoReturn:
-        retry_seconds = _FIRST_RETRY_SECONDS
-        must_list = True
+        backoff, must_list = Backoff(), True
+        now = asyncio.get_running_loop().time
         while True:
+            began = now()
             try:
                 if must_list:
                     await self._list()
-                must_list, retry_seconds = False, _FIRST_RETRY_SECONDS
-                await self._watch_until_quiet()
+                must_list = False
+                await self._watch()
             except ApiServerError as error:
-                # Any answer may mean that our version is lost, as after etcd is restored.
-                must_list = must_list or error.code is not None
+                # Any other answer may mean that our version is lost, as after etcd is restored.
+                must_list = must_list or error.code not in (None, HTTPStatus.TOO_MANY_REQUESTS)
                 if error.code != HTTPStatus.GONE:
                     log = structlog.get_logger()
-                    log.warning("cannot watch", kind=self._kind.__name__, cause=str(error))
-                await asyncio.sleep(retry_seconds * random.uniform(0.5, 1.5))
-                retry_seconds = min(2 * retry_seconds, _LONGEST_RETRY_SECONDS)
+                    log.warning("cannot watch", kind=self._kind.name, cause=str(error))
+            if now() - began > _STEADY_SECONDS:
+                backoff.reset()
+            await backoff.wait()
 
     async def catch_up(self, written: Json | None) -> None:
         """Wait until the copy includes one of our own writes, so that it is not made twice."""
-        version = int(written["metadata"]["resourceVersion"]) if written else 0
-        # A stalled watch is reopened within this time. After etcd is restored, versions go back.
+        if not written:
+            return
+        version = self._written_version = int(written["metadata"]["resourceVersion"])
+        self._limit_silence()
+        # After etcd is restored, versions go back, and this one may never come.
         with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(2 * QUIET_SECONDS):
+            async with asyncio.timeout(_CATCH_UP_SECONDS):
                 while int(self._version) < version:
                     self._advanced.clear()
                     await self._advanced.wait()
+        self._written_version = 0
+        self._limit_silence()
 
     async def _list(self) -> None:
         listed: dict[str, Record] = {}
@@ -92,21 +109,34 @@ class Informer(Generic[Record]):
         self._advance(version)
         self.synced.set()
 
-    async def _watch_until_quiet(self) -> None:
-        loop = asyncio.get_running_loop()
+    async def _watch(self) -> None:
+        self._first_version = self._version
         try:
-            async with asyncio.timeout(QUIET_SECONDS) as quiet:
-                async for event, body in self._api.watch(
-                    self._kind, self._only_name, self._version
-                ):
-                    quiet.reschedule(loop.time() + QUIET_SECONDS)
-                    if event == "DELETED":
-                        self._forget(body["metadata"]["name"])
-                    else:
-                        self._keep(body["metadata"]["name"], self._read(body))
-                    self._advance(body["metadata"]["resourceVersion"])
-        except TimeoutError:
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(None) as self._silence:
+                    self._limit_silence()
+                    await self._api.watch(self._kind, self._only_name, self._version, self._take)
+        finally:
+            self._silence = None
+
+    def _take(self, event: str, body: Json) -> None:
+        if event == "DELETED":
+            self._forget(body["metadata"]["name"])
+        elif event != "BOOKMARK":
+            self._keep(body["metadata"]["name"], self._read(body))
+        self._advance(body["metadata"]["resourceVersion"])
+        self._limit_silence()
+
+    def _limit_silence(self) -> None:
+        if not self._silence or self._silence.expired():
             return
+        if int(self._version) < self._written_version:
+            seconds = _SILENCE_AFTER_A_WRITE_SECONDS
+        elif self._version != self._first_version:
+            seconds = _SILENCE_AFTER_AN_EVENT_SECONDS
+        else:
+            seconds = _LONGEST_SILENCE_SECONDS
+        self._silence.reschedule(asyncio.get_running_loop().time() + seconds)
 
     def _keep(self, name: str, record: Record) -> None:
         if self.records.get(name) != record:

@@ -4,6 +4,7 @@ import collections
 import contextlib
 import json
 import logging
+import re
 import threading
 from collections.abc import Iterator
 
@@ -36,6 +37,14 @@ _OPTIONS = (
     ("grpc.keepalive_time_ms", KEEPALIVE_MS),
     ("grpc.http2.max_pings_without_data", 0),  # A refinement may be silent for minutes.
 )
+_LOCAL_ADDRESS = re.compile(
+    r"(.*/)?(localhost|127(\.\d+){3}|\[::1\]|.+\.svc(\.cluster\.local)?)\.?(:\d+)?"
+)
+
+
+def is_local(address: str) -> bool:
+    """Say whether it is this machine or a Kubernetes Service, neither of which a proxy reaches."""
+    return bool(_LOCAL_ADDRESS.fullmatch(address))
 
 
 class RotatingChannel:
@@ -45,7 +54,8 @@ class RotatingChannel:
         self._address = address
         self._files = files
         override = [("grpc.ssl_target_name_override", server_name)] if server_name else []
-        self._options = [*_OPTIONS, *override]
+        direct = [("grpc.enable_http_proxy", 0)] if is_local(address) else []
+        self._options = [*_OPTIONS, *override, *direct]
         self._lock = threading.Lock()
         self._closed = False
         self._loans: collections.Counter[grpc.Channel] = collections.Counter()

@@ -35,7 +35,9 @@ def test_the_metric_table_has_every_metric_with_its_type_and_labels(agent, clien
         if not family.name.startswith("process_")
     }
     assert served == {
-        name: (kind, set(labels)) for names, (kind,), labels, _ in table("Metrics") for name in names
+        name: (kind, set(labels))
+        for names, (kind,), labels, _ in table("Metrics")
+        for name in names
     }
 
 

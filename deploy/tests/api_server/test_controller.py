@@ -162,7 +162,8 @@ def test_a_watch_recovers_from_a_stall_and_from_a_version_that_is_gone(
         host.kubeconfig.read_text().replace(f":{host.port}", f":{port}")
     )
     monkeypatch.setenv("KUBECONFIG", str(tmp_path / "config"))
-    monkeypatch.setattr(informer, "QUIET_SECONDS", 2)
+    monkeypatch.setattr(informer, "_SILENCE_AFTER_AN_EVENT_SECONDS", 2)
+    monkeypatch.setattr(informer, "_LONGEST_SILENCE_SECONDS", 2)
     reads = []
 
     def read(body):
