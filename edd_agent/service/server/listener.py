@@ -56,6 +56,7 @@ def _options(config: ServerConfig) -> list[tuple[str, int]]:
         # Past these gRPC cancels a burst of calls, where we would refuse them with a reason.
         "grpc.server.max_pending_requests": 20_000,
         "grpc.server.max_pending_requests_hard_limit": 20_000,
+        "grpc.server_max_unrequested_time_in_server": 300,
         "grpc.keepalive_time_ms": KEEPALIVE_MS,  # A vanished caller frees its worker.
         "grpc.keepalive_permit_without_calls": 1,
         "grpc.http2.min_ping_interval_without_data_ms": 5_000,
