@@ -25,8 +25,17 @@ PANELS = {
 
 TABLE = "By data name"
 COST_GRAPH = "Cost against direct cost"
-_FIRST_ROW = [*itertools.takewhile(lambda panel: panel["type"] != "row", DASHBOARD["panels"][1:])]
-HEADLINE = [title for title, panel in PANELS.items() if panel in _FIRST_ROW]
+BY_ROLLOUT = "By rollout"
+
+
+def _row(number):
+    """List the titles of a row's panels."""
+    groups = itertools.groupby(DASHBOARD["panels"], lambda panel: panel["type"] == "row")
+    panels = [list(group) for is_heading, group in groups if not is_heading][number]
+    return [title for title, panel in PANELS.items() if panel in panels]
+
+
+BILL, HEADLINE = _row(0), _row(1)
 
 # What Grafana takes the scrape interval to be, unless the data source or the target tells it.
 _ASSUMED_SCRAPE_INTERVAL = "15s"
@@ -119,6 +128,13 @@ class Prometheus:
             for series in self.get("query", query=query, time=at)["result"]:
                 values[_legend(target, series)] = float(series["value"][1])
         return values
+
+    def bill(self, at, **variables):
+        """Return the first row: its figures by title, and its table by rollout."""
+        totals = {}
+        for title in set(BILL) - {BY_ROLLOUT}:
+            totals |= self.panel(title, at, **variables)
+        return totals, self.table(at, BY_ROLLOUT, "rollout", **variables)
 
     def graph(self, title, end, *, window="1h", **variables):
         """Return each of a graph's lines by legend, as its values by time."""

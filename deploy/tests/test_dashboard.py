@@ -39,6 +39,7 @@ def controller_page(minute, leads):
         edd_rollout_nodes{{rollout="till",state="wanted"}} 80
         edd_rollout_nodes{{rollout="till",state="ready"}} {10 * done}
         edd_rollout_nodes{{rollout="till",state="failed"}} 1
+        edd_rollout_nodes{{rollout="till",state="waiting"}} 20
         edd_rollout_cost{{rollout="till",kind="planned",currency="EUR"}} 8
         edd_rollout_cost{{rollout="till",kind="delivered",currency="EUR"}} {done}
         edd_rollout_cost{{rollout="till",kind="direct",currency="EUR"}} 160
@@ -49,7 +50,25 @@ def controller_page(minute, leads):
         edd_rollout_nodes{{rollout="what-if",state="wanted"}} 9
         edd_rollout_cost{{rollout="what-if",kind="planned",currency="JPY"}} 300
     """
+    rollouts += totals("till", "1", made=-999, spent=100 + done)
+    rollouts += totals("till", "1", made=-999, spent=7, currency="JPY", dated=False)
+    # This one spends before it is first scraped, and is then deleted and made again.
+    if minute in (1, 2):
+        rollouts += totals("fix", "2", made=0.5, spent=3)
+    if minute >= 6:
+        rollouts += totals("fix", "3", made=5.5, spent=4)
     return page + rollouts * leads
+
+
+def totals(rollout, uid, made, spent, currency="EUR", dated=True):
+    labels = f'rollout="{rollout}",uid="{uid}"'
+    return (
+        f"""
+        edd_rollout_delivered_cost_total{{{labels},currency="{currency}"}} {spent}
+        edd_rollout_direct_cost_total{{{labels},currency="{currency}"}} {10 * spent}
+    """
+        + dated * f"edd_rollout_created_timestamp_seconds{{{labels}}} {time_of(made)}\n"
+    )
 
 
 def dated(page, minute, first_seen):
@@ -141,6 +160,7 @@ def test_the_rollouts_table_has_each_rollout_once_in_its_own_currency(scene):
             "Wanted": 80,
             "Ready": 50,
             "Failed": 1,
+            "Waiting": 20,
             "Planned cost": 8,
             "Delivered cost": 5,
             "Direct cost": 160,
@@ -148,6 +168,25 @@ def test_the_rollouts_table_has_each_rollout_once_in_its_own_currency(scene):
         },
         "what-if": {"Wanted": 9, "Planned cost": 300},
     }
+
+
+@pytest.mark.parametrize(
+    ("window", "minute", "spent"),
+    [
+        ("1h", MINUTES, {"till": 5, "fix": 7}),
+        ("210s", MINUTES, {"till": 2, "fix": 4}),
+        ("210s", 3.5, {"till": 3, "fix": 3}),
+    ],
+)
+def test_the_bill_has_what_was_spent_in_the_range_and_nothing_else(scene, window, minute, spent):
+    figures, rows = scene.prometheus.bill(time_of(minute), window=window)
+    assert rows == {
+        n: {"Spent": x, "Plain pulls": 10 * x, "Saved": 9 * x} for n, x in spent.items()
+    }
+    whole = sum(spent.values())
+    assert figures == approx(
+        {"Spent": whole, "Plain pulls": 10 * whole, "Saved": 9 * whole, "Saved as a share": 0.9}
+    )
 
 
 def test_a_change_of_leader_counts_no_rollout_twice(scene):

@@ -49,7 +49,7 @@ def test_money_is_neither_abbreviated_nor_rounded_to_zero():
         money += [
             settings
             for heading, settings in columns(table).items()
-            if "cost" in heading.lower() or heading == "Saving"
+            if "cost" in heading.lower() or heading in ("Saving", "Spent", "Plain pulls", "Saved")
         ]
     assert {(each["unit"], each.get("decimals")) for each in money} == {("none", None)}
 

@@ -1,4 +1,4 @@
-"""The dashboard's first row, on a real Prometheus, as two replicas are called and restarted."""
+"""The dashboard's row of plans, on a real Prometheus, as two replicas are called and restarted."""
 
 import contextlib
 import itertools

@@ -6,33 +6,98 @@ The orders and reports are those of `transfer`. The CRD describes each field.
 import functools
 import re
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple, Self
 
 import msgspec
 
 from edd_agent.cluster.api_server import Json
+from edd_agent.cluster.windows import Schedule, Window
 from edd_agent.transfer.oci.blobs import short
-from edd_agent.transfer.orders import Blob, Image, Orders, Report
+from edd_agent.transfer.orders import Blob, Image, Orders, Received, Report, State
 from edd_agent.transfer.plain import from_plain, to_plain
 
 # Pins under this prefix are the node pod's to remove. Those of an Ansible run are not.
 PIN_OWNER_PREFIX = "imagerollout/"
+OUTSIDE_WINDOW = "OutsideWindow"
 # Every node of a rollout has the same long list of images, which is converted and kept only once.
 _REMEMBERED_RELEASES = 256
 _HASH = "sha256:"
 _LISTED_BLOB = re.compile(f"(?:{_HASH})?([0-9a-f]+)(?:=([0-9]+))?(?:/([0-9a-f]+))?")
 
 
+class Costs(msgspec.Struct, frozen=True, omit_defaults=True):
+    """What some bytes have cost, and what plain pulls of them would have."""
+
+    delivered: float = 0.0
+    direct: float = 0.0
+
+    def __add__(self, other: "Costs") -> "Costs":
+        return Costs(self.delivered + other.delivered, self.direct + other.direct)
+
+    def __sub__(self, other: "Costs") -> "Costs":
+        return Costs(self.delivered - other.delivered, self.direct - other.direct)
+
+
 class Assignment(NamedTuple):
     """A node's part in one rollout.
 
-    `prices` has the price per GB of every source that its orders have ever named, so that the bill
-    can be worked out from its report. The origin's is under "".
+    Attributes:
+        prices: Per GB, for every source that its orders have named during this count of bytes, so
+            that the bill can be worked out from its report. The origin's is under "".
+        currency: That of the prices, if the orders name one.
+        carried: By currency, what it has cost beyond what its report and `prices` show.
+        windows: It holds itself while none of these is open.
+        held_for: The reason, while its orders hold it.
     """
 
     orders: Orders
-    prices: Mapping[str, float]
+    prices: Mapping[str, float] = {}
+    currency: str | None = None
+    carried: Mapping[str, Costs] = {}
+    windows: Schedule = ()
+    held_for: str = ""
+
+    @classmethod
+    def from_json(cls, plain: Json) -> Self:
+        origin = {"": plain["originPrice"]} if "originPrice" in plain else {}
+        return cls(
+            _read_orders(plain["orders"]),
+            origin | plain.get("peerPrices", {}),
+            plain.get("currency"),
+            msgspec.convert(plain.get("carried", {}), dict[str, Costs]),
+            tuple(from_plain(Window, each) for each in plain.get("windows", ())),
+            plain.get("heldFor", ""),
+        )
+
+    def to_json(self) -> Json:
+        stated = {"originPrice": self.prices.get(""), "currency": self.currency}
+        others = {
+            "orders": _written_orders(self.orders),
+            "peerPrices": {node: price for node, price in self.prices.items() if node},
+            "carried": msgspec.to_builtins(self.carried),
+            "windows": [to_plain(window) for window in self.windows],
+            "heldFor": self.held_for,
+        }
+        return {k: v for k, v in stated.items() if v is not None} | _without_empty(others)
+
+    def received(self, report: Report | None) -> tuple[Received, ...]:
+        """Return the report's byte counts if they are for these orders.
+
+        A pod that knows no tallies names its count after the revision.
+        """
+        content = self.orders.content
+        is_for_these = report and report.count_name in (content.count_name, content.revision)
+        return report.received if report and is_for_these else ()
+
+    def is_final(self, report: Report | None) -> bool:
+        """Whether the report has every byte that the node will receive under these orders."""
+        if not self.prices:
+            return True
+        if not report or report.revision != self.orders.content.revision:
+            return False
+        is_held = report.state == State.HELD and self.orders.gate.held
+        return report.source is None and (report.state == State.DONE or is_held)
 
 
 class DeliverySpec(NamedTuple):
@@ -45,24 +110,32 @@ class DeliverySpec(NamedTuple):
 
     @classmethod
     def from_json(cls, spec: Json) -> Self:
-        assignments = {
-            name: Assignment(_read_orders(each["orders"]), _read_prices(each))
-            for name, each in spec.get("rollouts", {}).items()
-        }
+        rollouts = spec.get("rollouts", {})
+        assignments = {name: Assignment.from_json(each) for name, each in rollouts.items()}
         authority = sys.intern(spec.get("authority", ""))
         return cls(assignments, authority, spec.get("certificate", ""), spec.get("logins", {}))
 
     def to_json(self) -> Json:
-        rollouts = {
-            name: {"orders": _written_orders(each.orders), **_written_prices(each.prices)}
-            for name, each in self.assignments.items()
-        }
+        rollouts = {name: each.to_json() for name, each in self.assignments.items()}
         spec = {"rollouts": rollouts, "authority": self.authority, "certificate": self.certificate}
         return _without_empty(spec | {"logins": self.logins})
 
 
+class Summary(msgspec.Struct, frozen=True, omit_defaults=True):
+    """How a node stands in one rollout, for people to read."""
+
+    rollout: str = ""
+    state: str = ""
+    source: str = ""
+    progress: str = ""
+    message: str = ""
+
+
 class DeliveryStatus(NamedTuple):
-    """What a node pod says of itself. It clears `address` when it stops."""
+    """What a node pod says of itself. It clears `address` when it stops.
+
+    `reports`, and the `mbps` at which bytes have been arriving, are by rollout.
+    """
 
     reports: Mapping[str, Report] = {}
     address: str = ""
@@ -70,6 +143,8 @@ class DeliveryStatus(NamedTuple):
     public_key: str = ""
     reported_at: str = ""
     sealing_key: str = ""
+    mbps: Mapping[str, float] = {}
+    summary: Summary = Summary()
 
     @classmethod
     def from_json(cls, status: Json) -> Self:
@@ -80,6 +155,8 @@ class DeliveryStatus(NamedTuple):
             status.get("publicKey", ""),
             status.get("reportedAt", ""),
             status.get("sealingKey", ""),
+            status.get("mbps", {}),
+            msgspec.convert(status.get("summary", {}), Summary),
         )
 
     def to_json(self) -> Json:
@@ -91,6 +168,8 @@ class DeliveryStatus(NamedTuple):
                 "publicKey": self.public_key,
                 "reportedAt": self.reported_at,
                 "sealingKey": self.sealing_key,
+                "mbps": self.mbps,
+                "summary": msgspec.to_builtins(self.summary),
             }
         )
 
@@ -109,6 +188,15 @@ class NodeDelivery(NamedTuple):
             DeliverySpec.from_json(body.get("spec", {})),
             DeliveryStatus.from_json(body.get("status", {})),
         )
+
+
+def kept_bytes(received: Iterable[Received]) -> int:
+    return sum(each.total - each.wasted for each in received)
+
+
+def percent_done(kept: int, to_come: int, *, is_done: bool) -> str:
+    """It is 100% only when all is done, which is after the last byte has been unpacked."""
+    return f"{100 if is_done else min(99, 100 * kept // max(1, kept + to_come))}%"
 
 
 def _read_orders(plain: Json) -> Orders:
@@ -156,17 +244,6 @@ def _written_images(images: tuple[Image, ...]) -> list[Json]:
 
 def _shortened(digest: str) -> str:
     return short(digest).removeprefix(_HASH)
-
-
-def _read_prices(assignment: Json) -> dict[str, float]:
-    origin = {"": assignment["originPrice"]} if "originPrice" in assignment else {}
-    return {**origin, **assignment.get("peerPrices", {})}
-
-
-def _written_prices(prices: Mapping[str, float]) -> Json:
-    origin = {"originPrice": prices[""]} if "" in prices else {}
-    peers = {node: price for node, price in prices.items() if node}
-    return origin | _without_empty({"peerPrices": peers})
 
 
 def _without_empty(fields: Json) -> Json:

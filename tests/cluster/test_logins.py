@@ -35,7 +35,7 @@ LOGINS = {"till": login("made-up-for-tills"), "camera": login("made-up-for-camer
 def write(deliveries, logins):
     """Run one pass of a controller that has just started, and name the nodes that it changed."""
     todo = writes.changes(WANTED, deliveries, certificates.Authority(KEY), logins)
-    for node, _, spec in todo:
+    for node, _, spec, _ in todo:
         deliveries[node] = deliveries[node]._replace(spec=DeliverySpec.from_json(spec.to_json()))
     return [change.node for change in todo]
 

@@ -14,6 +14,7 @@ ROLLOUT, DELIVERY = yaml.safe_load_all(
     (Path(__file__).parent / "stored/resources.yaml").read_text()
 )
 STEERED = yaml.safe_load((Path(__file__).parent / "stored/steered-delivery.yaml").read_text())
+BILLED, HELD = yaml.safe_load_all((Path(__file__).parent / "stored/billed.yaml").read_text())
 
 
 def pruned(value, schema):
@@ -27,23 +28,25 @@ def pruned(value, schema):
     return {key: pruned(value[key], each) for key, each in known.items() if each}
 
 
-def test_stored_resources_are_read_whole():
-    rollout, delivery = ImageRollout.from_json(ROLLOUT), NodeDelivery.from_json(DELIVERY)
-    written = json.loads(msgspec.json.encode(rollout._asdict()))
-    assert written["status"]["nodes"].pop("waiting") == 0
-    assert written["spec"].pop("minReady") is None
+@pytest.mark.parametrize("stored", [ROLLOUT, BILLED])
+def test_a_stored_rollout_is_read_whole(stored):
+    written = json.loads(msgspec.json.encode(ImageRollout.from_json(stored)._asdict()))
+    assert written["spec"].items() >= stored["spec"].items()
+    assert written["status"] == stored["status"] | {
+        "nodes": {"waiting": 0} | stored["status"]["nodes"]
+    }
+
+
+@pytest.mark.parametrize("stored", [DELIVERY, STEERED, HELD])
+def test_a_stored_delivery_is_read_whole(stored):
     for half in ("spec", "status"):
-        assert written[half] == ROLLOUT[half]
-        assert getattr(delivery, half).to_json() == DELIVERY[half]
-        assert getattr(NodeDelivery.from_json(STEERED), half).to_json() == STEERED[half]
+        assert getattr(NodeDelivery.from_json(stored), half).to_json() == stored[half]
 
 
-@pytest.mark.parametrize(
-    ("stored", "plural"),
-    [(ROLLOUT, "imagerollouts"), (DELIVERY, "nodedeliveries"), (STEERED, "nodedeliveries")],
-)
-def test_the_crds_keep_every_field(stored, plural):
+@pytest.mark.parametrize("stored", [ROLLOUT, BILLED, DELIVERY, STEERED, HELD])
+def test_the_crds_keep_every_field(stored):
     """A field that is dropped would be written again on every pass."""
+    plural = {"ImageRollout": "imagerollouts", "NodeDelivery": "nodedeliveries"}[stored["kind"]]
     (version,) = yaml.safe_load((CRDS / f"{plural}.yaml").read_text())["spec"]["versions"]
     for half in ("spec", "status"):
         schema = version["schema"]["openAPIV3Schema"]["properties"][half]

@@ -18,6 +18,9 @@ from harness.kubernetes_nodes import made_up_node
 
 def test_the_schema_refuses_what_it_can(plane):
     expression = {"key": "role", "operator": "In"}
+    night = {"start": "22:00", "end": "24:00", "timeZone": "Etc/GMT+1", "days": ["Mon"]}
+    bad_hours = [("start", "25:00"), ("end", "5:00"), ("days", ["Monday"]), ("days", [])]
+    bad_hours += [("timeZone", None), ("timeZone", "../passwd")]
     refused = [
         ({"images": []}, "spec.images"),
         ({"images": ["Till:1"]}, "spec.images[0]"),
@@ -29,6 +32,9 @@ def test_the_schema_refuses_what_it_can(plane):
         ({"nodeSelector": {"matchExpressions": [expression]}}, "need values"),
         *(({"minReady": bad}, "spec.minReady") for bad in (0, "0%", "101%", "95", 0.95)),
         ({"pullSecrets": ["other/secret"]}, "spec.pullSecrets[0]"),
+        *(({"maxCost": bad}, "spec.maxCost") for bad in (-1, 2.5, "2,5", "25 EUR")),
+        ({"suspend": "yes"}, "spec.suspend"),
+        *(({"windows": [night | {key: bad}]}, f"spec.windows[0].{key}") for key, bad in bad_hours),
     ]
     good = [
         "till",
@@ -42,9 +48,16 @@ def test_the_schema_refuses_what_it_can(plane):
         trying = ("kubectl", "apply", "--dry-run=server", "--filename=-")
         return plane.cluster.workstation.attempt(*trying, input=yaml.safe_dump(body)).stderr
 
-    assert not any(map(refusal, ({}, {"minReady": 3}, {"minReady": "95%"})))
+    assert not refusal({"minReady": 3, "maxCost": 25, "windows": [night], "suspend": True})
+    assert not refusal({"minReady": "95%", "maxCost": "0.25"})
     for spec, said in refused:
         assert said in refusal(spec), spec
+
+
+def test_a_rollout_that_no_controller_has_seen_is_behind_its_spec(plane):
+    """Flux and Helm take a resource for healthy unless its generation or a condition says no."""
+    plane.apply("till", [plane.image])
+    assert plane.cluster.get("imagerollout", "till")["status"] == {"observedGeneration": -1}
 
 
 def test_no_field_is_dropped_in_silence_as_helm_applies_it(plane, controller):

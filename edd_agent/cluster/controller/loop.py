@@ -6,7 +6,8 @@ One pass covers all rollouts, because they share each node's NodeDelivery.
 import asyncio
 import contextlib
 import time
-from collections.abc import Mapping
+from collections import deque
+from collections.abc import Iterator, Mapping
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple, NoReturn
@@ -23,17 +24,19 @@ from edd_agent.cluster.api_server import (
     ApiServerError,
     Json,
 )
+from edd_agent.cluster.backoff import Backoff
 from edd_agent.cluster.controller import writes
 from edd_agent.cluster.controller.decisions.controller import Controller
 from edd_agent.cluster.controller.decisions.plans import Agent
 from edd_agent.cluster.controller.decisions.prices import PriceFile
-from edd_agent.cluster.controller.decisions.reconciler import Decision, Snapshot
+from edd_agent.cluster.controller.decisions.reconciler import Decision
 from edd_agent.cluster.controller.decisions.rollouts import (
     INTERNAL_ERROR,
     ORDERS_NOT_WRITTEN,
     ImageRollout,
     RolloutError,
 )
+from edd_agent.cluster.controller.decisions.snapshot import Snapshot
 from edd_agent.cluster.controller.metrics import ControllerMetrics
 from edd_agent.cluster.controller.secrets import Secrets
 from edd_agent.cluster.deliveries import NodeDelivery
@@ -48,6 +51,8 @@ from edd_agent.transfer.network.access import Login
 _IDLE_SECONDS = 5.0
 # Reports come in bursts, which a short pause gathers into one pass.
 _PAUSE_SECONDS = 0.3
+# How long a pass writes orders before it gives way to an edit, and to another rollout.
+_LEAST_WRITING_SECONDS, _TURN_SECONDS = 1.0, 5.0
 
 
 class Settings(NamedTuple):
@@ -92,14 +97,16 @@ class ControlLoop:
     async def _reconcile_forever(self) -> NoReturn:
         for informer in self._informers:
             await informer.synced.wait()
+        backoff = Backoff()
         while True:
             self._changed.clear()
             try:
                 await self._reconcile()
+                backoff.reset()
             except ApiServerError as error:
                 self._metrics.errors.labels("ApiServer").inc()
                 structlog.get_logger().warning("cannot reconcile", cause=str(error))
-                await asyncio.sleep(_IDLE_SECONDS)
+                await backoff.wait()
             await asyncio.sleep(_PAUSE_SECONDS)
             with contextlib.suppress(TimeoutError):
                 await asyncio.wait_for(self._changed.wait(), _IDLE_SECONDS)
@@ -108,7 +115,8 @@ class ControlLoop:
         rollouts = dict(self._rollouts.records)
         registries, faults = await self._read_pull_secrets(rollouts)
         nodes = sorted(self._nodes.records.values(), key=lambda node: node.name)
-        cluster = Snapshot(rollouts, nodes, dict(self._deliveries.records), time.monotonic())
+        deliveries = dict(self._deliveries.records)
+        cluster = Snapshot(rollouts, nodes, deliveries, time.monotonic(), time.time())
         faults = {**self._refusals, **faults}
         # For a large cluster this takes seconds, during which the lease must be renewed.
         decisions = await asyncio.to_thread(self._controller.decide, cluster, registries, faults)
@@ -118,9 +126,9 @@ class ControlLoop:
         self._metrics.show({name: (rollouts[name], each) for name, each in decisions.items()})
         await self._secrets.share(registries)
         writer = writes.Writer(self._api, self._metrics, await self._find_owners())
-        await self._write_orders(writer, decisions, cluster, registries)
+        unfinished = await self._write_orders(writer, decisions, cluster, registries)
         for name, decision in decisions.items():
-            if decision.status != rollouts[name].status:
+            if decision.status != rollouts[name].status and name not in unfinished:
                 written = await writer.write_status(rollouts[name], decision.status)
                 await self._rollouts.catch_up(written)
 
@@ -143,7 +151,8 @@ class ControlLoop:
         decisions: Mapping[str, Decision],
         cluster: Snapshot,
         registries: Registries,
-    ) -> None:
+    ) -> set[str]:
+        """Return the rollouts that have orders left for the next pass."""
         wanted = {name: decision.assignments for name, decision in decisions.items()}
         todo = []
         if cluster.deliveries or any(wanted.values()):
@@ -151,7 +160,8 @@ class ControlLoop:
             todo = await asyncio.to_thread(
                 writes.changes, wanted, cluster.deliveries, authority, registries.logins
             )
-        latest, refused = await writer.write_orders(todo)
+        left = deque(todo)
+        latest, refused = await writer.write_orders(self._until_interrupted(left, cluster))
         self._refusals = {
             name: RolloutError(ORDERS_NOT_WRITTEN, f"The orders of {node}: {why}")
             for name, assignments in wanted.items()
@@ -159,6 +169,23 @@ class ControlLoop:
             if node in assignments
         }
         await self._deliveries.catch_up(latest)
+        if left:
+            self._changed.set()
+        return {rollout for change in left for rollout in change.rollouts}
+
+    def _until_interrupted(
+        self, left: deque[writes.Change], cluster: Snapshot
+    ) -> Iterator[writes.Change]:
+        """Thousands of writes take long, so they give way to an edit or to another rollout."""
+        began, specs = time.monotonic(), _generations(cluster.rollouts)
+        under_way = {name for name, each in cluster.rollouts.items() if not each.status.is_ready}
+        while left:
+            seconds = time.monotonic() - began
+            if seconds > _LEAST_WRITING_SECONDS and _generations(self._rollouts.records) != specs:
+                return
+            if seconds > _TURN_SECONDS and under_way - left[0].rollouts:
+                return
+            yield left.popleft()
 
     async def _find_owners(self) -> list[Json]:
         if not self._owners and (name := self._settings.owner):
@@ -170,6 +197,10 @@ class ControlLoop:
                 {"apiVersion": api_version, "kind": "ClusterRole", "name": name, "uid": uid}
             ]
         return self._owners
+
+
+def _generations(rollouts: Mapping[str, ImageRollout]) -> dict[str, int]:
+    return {each.uid: each.generation for each in rollouts.values()}
 
 
 def _set_from_thread(loop: asyncio.AbstractEventLoop, event: asyncio.Event) -> None:

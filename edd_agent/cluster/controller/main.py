@@ -56,7 +56,7 @@ async def _lead_when_elected(
         metrics.leader.set(1)
         await first_to_end(leadership.hold(), ControlLoop(api, agent, settings, metrics).run())
         metrics.leader.set(0)
-        metrics.show({})
+        metrics.hide()
         log.warning("lost the lease")
 
 

@@ -1,8 +1,8 @@
 """Write what differs from the cluster's state: orders, then status, then Events."""
 
 import asyncio
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping
 from http import HTTPStatus
 from typing import NamedTuple
 
@@ -39,11 +39,15 @@ _EVENTS_NAMESPACE = "default"  # Where Kubernetes keeps the Events of cluster-sc
 
 
 class Change(NamedTuple):
-    """With no `uid` the object is made, and with no `spec` it is deleted."""
+    """With no `uid` the object is made, and with no `spec` it is deleted.
+
+    `rollouts` are those whose orders change.
+    """
 
     node: str
     uid: str | None
     spec: DeliverySpec | None
+    rollouts: frozenset[str]
 
 
 def changes(
@@ -52,7 +56,11 @@ def changes(
     authority: Authority,
     logins: Mapping[str, Mapping[str, Login]],
 ) -> list[Change]:
-    """List the NodeDeliveries that must change, sources first so that no child calls too early."""
+    """List the NodeDeliveries that must change.
+
+    The rollout with the fewest changes goes first, so that a large one does not hold it up. Within
+    a rollout the sources go first, so that no child calls too early.
+    """
     sealers = {rollout: Sealer(each, authority.secret) for rollout, each in logins.items()}
     by_node: dict[str, dict[str, Assignment]] = defaultdict(dict)
     rank: dict[str, int] = defaultdict(int)
@@ -65,7 +73,9 @@ def changes(
         for node, wave in waves(parents).items():
             rank[node] = max(rank[node], wave + 1)
     found = [
-        Change(node, each.uid, None) for node, each in deliveries.items() if node not in by_node
+        Change(node, each.uid, None, frozenset(each.spec.assignments))
+        for node, each in deliveries.items()
+        if node not in by_node
     ]
     for node, wanted in by_node.items():
         known = deliveries.get(node)
@@ -74,8 +84,17 @@ def changes(
             certificate = authority.certify(node, known.status.public_key)
             spec = spec._replace(authority=authority.certificate, certificate=certificate)
         if not known or known.spec != spec:
-            found.append(Change(node, known.uid if known else None, spec))
-    return sorted(found, key=lambda change: rank[change.node])
+            before = (known or _NOT_MADE).spec.assignments
+            changed = frozenset(n for n in {*wanted, *before} if before.get(n) != wanted.get(n))
+            found.append(Change(node, known.uid if known else None, spec, changed))
+    sizes = Counter(rollout for change in found for rollout in change.rollouts)
+    return sorted(
+        found,
+        key=lambda change: (
+            min(map(sizes.__getitem__, change.rollouts), default=0),
+            rank[change.node],
+        ),
+    )
 
 
 def _sealed_logins(
@@ -108,9 +127,8 @@ class Writer:
         self._metrics = metrics
         self._owners = owners
 
-    async def write_orders(self, todo: Sequence[Change]) -> tuple[Json | None, dict[str, str]]:
+    async def write_orders(self, queue: Iterator[Change]) -> tuple[Json | None, dict[str, str]]:
         """Return the last object written, and why any node's orders were refused."""
-        queue = iter(todo)
         latest: Json | None = None
         refused: dict[str, str] = {}
 
@@ -132,11 +150,11 @@ class Writer:
         return latest, refused
 
     async def write_status(self, rollout: ImageRollout, status: RolloutStatus) -> Json | None:
-        """Return the object, or None if it is gone."""
+        """Return the object, or None if it has changed: a status must not undo a newer account."""
         with ignoring(*_LOST_RACES):
             value = msgspec.to_builtins(status)
             written = await self._api.set_field(
-                IMAGE_ROLLOUT, rollout.name, rollout.uid, "status", value
+                IMAGE_ROLLOUT, rollout.name, rollout.uid, "status", value, rollout.version
             )
             self._metrics.writes.labels("ImageRollout").inc()
             for kind, reason, message in news(rollout.status, status):
@@ -145,7 +163,7 @@ class Writer:
         return None
 
     async def _write(self, change: Change) -> Json | None:
-        node, uid, spec = change
+        node, uid, spec, _ = change
         written = None
         with ignoring(*_LOST_RACES):
             if spec is None:

@@ -11,12 +11,14 @@ _UNDER_WAY = (State.WAITING, State.FETCHING)
 
 
 def is_idle(report: Report) -> bool:
-    return report.state == State.DONE and report.source is None
+    return report.state in (State.DONE, State.HELD) and report.source is None
 
 
-def settled(reports: Mapping[str, Report], earlier: Mapping[str, Report]) -> dict[str, Report]:
-    """While a node takes stock, its last report with the same count of bytes stands."""
-    found = {}
+def settled(reports: Mapping[str, Report], stored: NodeDelivery) -> dict[str, Report]:
+    """Until a node has taken stock, its last report with the same count of bytes stands."""
+    earlier = stored.status.reports
+    unstarted = stored.spec.assignments.keys() - reports.keys()
+    found = {rollout: earlier[rollout] for rollout in unstarted & earlier.keys()}
     for rollout, report in reports.items():
         last = earlier.get(rollout)
         if report.state == State.CHECKING:
@@ -31,13 +33,12 @@ def settled(reports: Mapping[str, Report], earlier: Mapping[str, Report]) -> dic
 
 
 def is_due(status: DeliveryStatus, stored: NodeDelivery, seconds_since: float) -> bool:
-    """What the controller acts on goes at once, byte counts now and then, and nothing when done."""
+    """What the controller acts on goes at once, byte counts now and then, and nothing at rest."""
     if _gist(status, stored.spec) != _gist(stored.status, stored.spec):
         return True
-    if status.reports != stored.status.reports:
+    if (status.reports, status.summary) != (stored.status.reports, stored.status.summary):
         return seconds_since >= PROGRESS_SECONDS
-    unfinished = not all(map(is_idle, status.reports.values()))
-    return unfinished and seconds_since >= HEARTBEAT_SECONDS
+    return not all(map(is_idle, status.reports.values())) and seconds_since >= HEARTBEAT_SECONDS
 
 
 def _with_estimate(report: Report, last: Report) -> Report:
@@ -58,6 +59,7 @@ def _gist(status: DeliveryStatus, spec: DeliverySpec) -> object:
             _departure(report, spec.assignments.get(rollout)),
             {(failure.source, failure.reason) for failure in report.failures},
             report.missing_bytes == 0 and report.state == State.DONE,
+            rollout in status.mbps,
         )
         for rollout, report in status.reports.items()
     }

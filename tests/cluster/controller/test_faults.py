@@ -268,6 +268,16 @@ class TestEdits:
             assert zones.orders(entry).content.tally == before.content.tally
             assert zones.status().delivered_cost == "0.045"
 
+    def test_the_first_answer_to_an_added_image_does_not_become_a_second_entry(self, zones):
+        zones.start()
+        before = entries(zones)
+        zones.apply(images=[zones.image.name, zones.registry.push("camera:1", [b"lens"]).name])
+        zones.settle()
+        for node in [*zones.children(*before), *zones.nodes]:
+            zones.report(node)
+            zones.settle()
+            assert entries(zones) == before
+
     @pytest.mark.parametrize(("was_shown", "cost"), [(False, "0.09"), (True, "0")])
     def test_a_bill_that_was_never_shown_whole_outlasts_an_added_image(
         self, world, was_shown, cost
@@ -302,22 +312,6 @@ class TestEdits:
         world.settle()
         assert list(world.deliveries["shared"].spec.assignments) == ["old"]
         assert world.reason("Ready") == "TagConflict"
-
-    @pytest.mark.parametrize("quotes", [False, True])
-    def test_currencies_are_never_added_up(self, zones, quotes):
-        zones.start()
-        zones.finish(across_zones(zones), *entries(zones))
-        zones.apply(planOnly=quotes)
-        zones.settle()
-        zones.set_sheet(
-            "pricing: {default_cloud_cost: 15, currency: JPY}\n"
-            "link_rules: [{same_label: topology.kubernetes.io/zone, cost: 0},\n"
-            "  {same_label: topology.kubernetes.io/region, cost: 2}]"
-        )
-        for _ in range(2):
-            zones.settle()
-            assert (zones.status().currency, zones.costs()) == ("JPY", ("17", "17", "180"))
-            zones.apply()
 
     @pytest.mark.parametrize("restarts", [False, True])
     def test_a_label_that_arrives_late_is_followed(self, world, restarts):

@@ -2,7 +2,8 @@
 
 import json
 import threading
-from itertools import count
+from datetime import datetime
+from itertools import count, filterfalse
 
 import msgspec
 
@@ -11,8 +12,8 @@ from edd_agent.cluster.controller import writes
 from edd_agent.cluster.controller.decisions import errands
 from edd_agent.cluster.controller.decisions.controller import Controller
 from edd_agent.cluster.controller.decisions.prices import PriceFile
-from edd_agent.cluster.controller.decisions.reconciler import Snapshot
 from edd_agent.cluster.controller.decisions.rollouts import ImageRollout
+from edd_agent.cluster.controller.decisions.snapshot import Snapshot
 from edd_agent.cluster.controller.decisions.status import news
 from edd_agent.cluster.deliveries import DeliverySpec, DeliveryStatus, NodeDelivery
 from edd_agent.cluster.registries import Registries
@@ -22,6 +23,8 @@ from harness.agent_process import eventually
 from harness.kubernetes_nodes import made_up_node
 
 GB = 10**9
+# Where the clock starts: on a Monday in winter.
+NOON = datetime.fromisoformat("2027-01-04T12:00Z").timestamp()
 PUBLIC_KEY = certificates.public_half(certificates.new_key())
 
 
@@ -31,7 +34,8 @@ class World:
         self.image = registry.push("till:1", [b"base", b"top"], ["linux/amd64", "linux/arm64"])
         self.nodes, self.deliveries, self.rollouts = {}, {}, {}
         self.requests, self.events = [], []
-        self.now = 0.0
+        self.now, self._time = 0.0, NOON
+        self.loses = lambda _write: False
         self._uids = count()
         self._authority = certificates.Authority(certificates.new_key())
         self._answered = threading.Event()
@@ -63,7 +67,9 @@ class World:
         metadata = {
             "name": name,
             "uid": old.uid if old else f"rollout-{next(self._uids)}",
-            "creationTimestamp": old.created if old else f"{len(self.rollouts):04}",
+            "creationTimestamp": old.created
+            if old
+            else f"2027-01-01T00:00:{len(self.rollouts):02}Z",
             "generation": old.generation + 1 if old else 1,
         }
         new = ImageRollout.from_json(
@@ -80,28 +86,35 @@ class World:
             self._answered.clear()
             changed = self.run_pass()
             written |= changed
-            for thread in threading.enumerate():
-                if thread.name == errands.THREAD_NAME:
-                    thread.join()
+            self.wait_for_errands()
             if not changed and before == self.rollouts and not self._answered.is_set():
                 return written
         raise AssertionError("the controller never came to rest")
+
+    def wait_for_errands(self):
+        for thread in threading.enumerate():
+            if thread.name == errands.THREAD_NAME:
+                thread.join()
 
     def run_until(self, holds):
         """Run passes without waiting for the calls that are under way."""
         eventually(lambda: self.run_pass() is None or holds())
 
     def run_pass(self):
+        self._time = max(self._time + 0.001, NOON + self.now)
         nodes = [self.nodes[name] for name in sorted(self.nodes)]
-        cluster = Snapshot(dict(self.rollouts), nodes, dict(self.deliveries), self.now)
+        cluster = Snapshot(dict(self.rollouts), nodes, dict(self.deliveries), self.now, self._time)
         wanted = {}
-        for name, decision in self._controller.decide(cluster, Registries(), {}).items():
-            rollout, (wanted[name], status, _) = cluster.rollouts[name], decision
+        self.decisions = self._controller.decide(cluster, Registries(), {})
+        for name, decision in self.decisions.items():
+            rollout, (wanted[name], status, *_) = cluster.rollouts[name], decision
+            if self.loses(status):
+                continue
             self.events += [(kind, reason) for kind, reason, _ in news(rollout.status, status)]
             stored = msgspec.json.decode(msgspec.json.encode(status), type=type(status))
             self.rollouts[name] = rollout._replace(status=stored)
         self.last_changes = writes.changes(wanted, self.deliveries, self._authority, {})
-        for node, _, spec in self.last_changes:
+        for node, _, spec, _ in filterfalse(self.loses, self.last_changes):
             old = self.deliveries.pop(node, NodeDelivery("uid", DeliverySpec(), DeliveryStatus()))
             if spec:
                 stored = DeliverySpec.from_json(json.loads(json.dumps(spec.to_json())))
@@ -112,13 +125,16 @@ class World:
         self.requests.append(request)
         return self.plan(request)
 
-    def report(self, node, state=State.LACKING, missing=GB, rollout="till", address=None, **more):
+    def report(
+        self, node, state=State.LACKING, missing=GB, rollout="till", address=None, mbps=None, **more
+    ):
         *_, revision, tally = self.orders(node, rollout).content
         report = Report(node, revision, state, missing_bytes=missing, tally=tally, **more)
         old = self.deliveries[node]
         address = "192.0.2.1" if address is None else address
         reports = {**old.status.reports, rollout: report}
         status = DeliveryStatus(reports, address, 7643, PUBLIC_KEY, str(self.now))
+        status = status._replace(mbps={rollout: mbps} if mbps else {})
         stored = DeliveryStatus.from_json(json.loads(json.dumps(status.to_json())))
         self.deliveries[node] = old._replace(status=stored)
 
@@ -142,7 +158,10 @@ class World:
         self.report(node, State.FETCHING, failures=(Failure(source, reason, "failed"),))
 
     def orders(self, node, rollout="till"):
-        return self.deliveries[node].spec.assignments[rollout].orders
+        return self.assignment(node, rollout).orders
+
+    def assignment(self, node, rollout="till"):
+        return self.deliveries[node].spec.assignments[rollout]
 
     def source(self, node):
         sources = self.orders(node).route.sources
@@ -155,7 +174,7 @@ class World:
         return self.rollouts[rollout].status
 
     def condition(self, kind, rollout="till"):
-        return next(each for each in self.status(rollout).conditions if each.type == kind)
+        return self.status(rollout).condition(kind)
 
     def reason(self, kind, rollout="till"):
         return self.condition(kind, rollout).reason

@@ -16,6 +16,7 @@ from edd_agent.transfer.orders import (
 
 LACKING = Report("a", "1", State.LACKING, missing_bytes=100)
 FETCHING = LACKING._replace(state=State.FETCHING, missing_bytes=50, source="b", limit_mbps=5)
+HELD = LACKING._replace(state=State.HELD)
 DONE = Report("a", "1", State.DONE, missing_bytes=0)
 
 
@@ -34,6 +35,7 @@ DONE = Report("a", "1", State.DONE, missing_bytes=0)
         (DONE, DONE._replace(missing_bytes=9), 0),
         (DONE, DONE._replace(revision="2"), 0),
         (DONE, DONE, None),
+        (HELD, HELD, None),
     ],
 )
 def test_only_news_is_reported_at_once(written, now, due_after):
@@ -44,9 +46,13 @@ def test_only_news_is_reported_at_once(written, now, due_after):
 
 
 def test_a_restarted_pod_repeats_its_last_report_only_for_the_same_orders():
-    assert settled({"till": Report("a", "1")}, {"till": DONE}) == {"till": DONE}
-    assert settled({"till": Report("a", "2")}, {"till": DONE}) == {}
-    assert settled({"till": Report("a", "2", tally="1")}, {"till": DONE}) == {"till": DONE}
+    def said(report, last):
+        spec = DeliverySpec({"till": Assignment(Orders())})
+        stored = NodeDelivery("", spec, DeliveryStatus({"till": last}))
+        return settled({"till": report} if report else {}, stored).get("till")
+
+    assert said(None, DONE) == said(Report("a", "1"), DONE) == DONE
+    assert said(Report("a", "2"), DONE) is None
+    assert said(Report("a", "2", tally="1"), DONE) == DONE
     unsure = LACKING._replace(missing_bytes=None)
-    assert settled({"till": unsure}, {"till": LACKING}) == {"till": LACKING}
-    assert settled({"till": unsure}, {"till": DONE}) == {"till": unsure}
+    assert (said(unsure, LACKING), said(unsure, DONE)) == (LACKING, unsure)

@@ -21,11 +21,15 @@ spec:
         - {name: Ready, type: integer, jsonPath: .status.nodes.ready}
         - {name: Failed, type: integer, jsonPath: .status.nodes.failed}
         - {name: Waiting, type: integer, jsonPath: .status.nodes.waiting}
+        - {name: Progress, type: string, jsonPath: .status.progress}
+        # A column of type date shows an age, which a time in the future does not have.
+        - {name: Finish, type: string, jsonPath: .status.estimatedCompletionTime}
         - {name: Planned, type: string, jsonPath: .status.plannedCost}
         - {name: Delivered, type: string, jsonPath: .status.deliveredCost}
         - {name: Direct, type: string, jsonPath: .status.directCost}
         - {name: Status, type: string, jsonPath: '.status.conditions[?(@.type=="Ready")].reason'}
         - {name: Age, type: date, jsonPath: .metadata.creationTimestamp}
+        - {name: Total, type: string, priority: 1, jsonPath: .status.totalCost}
         - {name: Currency, type: string, priority: 1, jsonPath: .status.currency}
         - {name: Plan, type: string, priority: 1, jsonPath: '.status.conditions[?(@.type=="Planned")].reason'}
         - {name: Message, type: string, priority: 1, jsonPath: '.status.conditions[?(@.type=="Ready")].message'}
@@ -67,7 +71,7 @@ spec:
                   type: object
                   x-kubernetes-preserve-unknown-fields: true
                   x-kubernetes-map-type: atomic
-                  properties:
+                  properties: &selector
                     matchLabels:
                       type: object
                       additionalProperties: {type: string, maxLength: 63}
@@ -142,12 +146,60 @@ spec:
                   x-kubernetes-int-or-string: true
                   minimum: 1
                   pattern: '^([1-9][0-9]?|100)%$'
+                suspend:
+                  description: Hold every node. Each keeps what it has, and later goes on from there.
+                  type: boolean
+                windows:
+                  description: >-
+                    A node that some window selects sends and receives only while one of its
+                    windows is open. Any other is free.
+                  type: array
+                  maxItems: 100
+                  items:
+                    type: object
+                    required: [start, end, timeZone]
+                    x-kubernetes-preserve-unknown-fields: true
+                    properties:
+                      start:
+                        description: HH:MM on the time zone's clocks.
+                        type: string
+                        pattern: '^([01][0-9]|2[0-3]):[0-5][0-9]$'
+                      end:
+                        description: Likewise. One that is not after the start is on the next day.
+                        type: string
+                        pattern: '^(([01][0-9]|2[0-3]):[0-5][0-9]|24:00)$'
+                      timeZone:
+                        description: A name such as Europe/Berlin or UTC.
+                        type: string
+                        maxLength: 64
+                        pattern: '^[A-Za-z][A-Za-z0-9_+/-]*$'
+                      days:
+                        description: The days on which it opens. Unset, every day.
+                        type: array
+                        minItems: 1
+                        x-kubernetes-list-type: set
+                        items: {type: string, enum: [Mon, Tue, Wed, Thu, Fri, Sat, Sun]}
+                      nodeSelector:
+                        description: The nodes that it is for. Unset, all nodes.
+                        type: object
+                        x-kubernetes-preserve-unknown-fields: true
+                        x-kubernetes-map-type: atomic
+                        properties: *selector
+                maxCost:
+                  description: >-
+                    The most that the present release may cost, in the price sheet's currency.
+                    Put a fraction in quotes, as in "2.50".
+                  x-kubernetes-int-or-string: true
+                  minimum: 0
+                  pattern: '^[0-9]{1,15}(\.[0-9]{1,30})?$'
             status:
               type: object
+              # Flux and Helm would take a rollout that has no status yet for a healthy one.
+              default: {observedGeneration: -1}
               properties:
                 observedGeneration: {type: integer}
                 conditions:
-                  description: Planned and Ready. Ready is true only on the nodes' own reports.
+                  description: Planned, Ready, and Held while nodes are held. Ready is true only on the nodes' own reports.
                   type: array
                   x-kubernetes-list-type: map
                   x-kubernetes-list-map-keys: [type]
@@ -191,22 +243,71 @@ spec:
                         type: array
                         items: {type: string}
                       message: {type: string}
+                progress:
+                  description: The share of the release's bytes that have arrived.
+                  type: string
+                estimatedCompletionTime:
+                  description: When the last node that is on its way will have its bytes, given rates and windows.
+                  type: string
+                  format: date-time
                 currency: {type: string}
                 plannedCost:
                   description: What is spent, and what the plan in force will still cost.
                   type: string
                 deliveredCost:
-                  description: Every byte that nodes report having received, wasted ones too, at its source's price.
+                  description: Every byte that nodes have received for this release, wasted ones too, at its source's price.
                   type: string
                 directCost:
                   description: What plain pulls from the registry would cost. Unset if the registry cannot feed some node.
                   type: string
+                totalCost:
+                  description: Everything that this rollout has spent in its currency. It never falls.
+                  type: string
+                history:
+                  description: The last ten releases, newest first, the present one included.
+                  type: array
+                  items:
+                    type: object
+                    required: [images, startTime]
+                    properties:
+                      images:
+                        type: array
+                        items: {type: string}
+                      startTime: {type: string, format: date-time}
+                      completionTime: {type: string, format: date-time}
+                      deliveredCost: {type: string}
+                      directCost:
+                        description: What plain pulls of the bytes that were delivered would have cost.
+                        type: string
+                      currency: {type: string}
+                account:
+                  description: The controller's exact sums, from which the costs follow.
+                  type: object
+                  properties:
+                    balances:
+                      type: array
+                      items:
+                        type: object
+                        required: [currency]
+                        properties:
+                          currency: {type: string}
+                          total: &costs
+                            type: object
+                            properties:
+                              delivered: {type: number}
+                              direct: {type: number}
+                          settled: *costs
+                          beforeRelease: *costs
+                    closed:
+                      description: Nodes whose cost is in settled, and whose orders are about to be removed.
+                      type: array
+                      items: {type: string}
                 plan:
                   description: The plan in force.
                   type: object
                   properties:
                     basis:
-                      description: A hash of the spec's generation, the price sheet and the nodes that it was made for.
+                      description: A hash of the spec, the price sheet and the nodes that it was made for.
                       type: string
                     gap:
                       description: The share of the last plan's cost that another plan might save, as the agent proved.

@@ -17,9 +17,14 @@ spec:
       subresources:
         status: {}
       additionalPrinterColumns:
-        - {name: Address, type: string, jsonPath: .status.address}
+        - {name: Rollout, type: string, jsonPath: .status.summary.rollout}
+        - {name: State, type: string, jsonPath: .status.summary.state}
+        - {name: Source, type: string, jsonPath: .status.summary.source}
+        - {name: Progress, type: string, jsonPath: .status.summary.progress}
         - {name: Reported, type: date, jsonPath: .status.reportedAt}
-        - {name: Age, type: date, jsonPath: .metadata.creationTimestamp}
+        - {name: Message, type: string, jsonPath: .status.summary.message}
+        - {name: Address, type: string, priority: 1, jsonPath: .status.address}
+        - {name: Age, type: date, priority: 1, jsonPath: .metadata.creationTimestamp}
       schema:
         openAPIV3Schema:
           description: >-
@@ -59,6 +64,31 @@ spec:
                         description: The price per GB from every node that these orders have named.
                         type: object
                         additionalProperties: {type: number}
+                      currency: {type: string}
+                      carried:
+                        description: By currency, what the node has cost beyond what its report and these prices show.
+                        type: object
+                        additionalProperties:
+                          type: object
+                          properties:
+                            delivered: {type: number}
+                            direct: {type: number}
+                      windows:
+                        description: The node holds itself while none of these is open.
+                        type: array
+                        items:
+                          type: object
+                          required: [start, end, timeZone]
+                          properties:
+                            start: {type: string}
+                            end: {type: string}
+                            timeZone: {type: string}
+                            days:
+                              type: array
+                              items: {type: string}
+                      heldFor:
+                        description: Why the orders hold the node.
+                        type: string
                       orders:
                         type: object
                         required: [images, revision]
@@ -144,6 +174,19 @@ spec:
                   type: string
                   maxLength: 44
                 reportedAt: {type: string, format: date-time}
+                mbps:
+                  description: By the ImageRollout's name, how fast its bytes have been arriving.
+                  type: object
+                  additionalProperties: {type: number, minimum: 0}
+                summary:
+                  description: How the node stands in the rollout that most needs a look.
+                  type: object
+                  properties:
+                    rollout: {type: string}
+                    state: {type: string}
+                    source: {type: string}
+                    progress: {type: string}
+                    message: {type: string}
                 rollouts:
                   description: By the ImageRollout's name.
                   type: object

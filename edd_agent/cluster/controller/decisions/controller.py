@@ -5,8 +5,9 @@ from collections.abc import Callable, Mapping
 from edd_agent.cluster.controller.decisions import gates
 from edd_agent.cluster.controller.decisions.plans import Agent
 from edd_agent.cluster.controller.decisions.prices import PriceFile
-from edd_agent.cluster.controller.decisions.reconciler import Decision, Reconciler, Snapshot
+from edd_agent.cluster.controller.decisions.reconciler import Decision, Reconciler
 from edd_agent.cluster.controller.decisions.rollouts import RolloutError
+from edd_agent.cluster.controller.decisions.snapshot import Snapshot
 from edd_agent.cluster.registries import Registries
 
 
@@ -31,5 +32,5 @@ class Controller:
             if reconciler.network:
                 rates[name] = reconciler.network.rates
         wanted = {name: decision.assignments for name, decision in decisions.items()}
-        limited = gates.with_limits(wanted, rates, cluster.deliveries)
+        limited = gates.with_limits(wanted, rates, cluster.deliveries, cluster.time)
         return {name: each._replace(assignments=limited[name]) for name, each in decisions.items()}

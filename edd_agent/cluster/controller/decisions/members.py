@@ -4,11 +4,12 @@ import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from edd_agent.cluster.deliveries import Assignment, NodeDelivery
+from edd_agent.cluster.deliveries import Assignment, NodeDelivery, kept_bytes
+from edd_agent.cluster.windows import Schedule, is_open
 from edd_agent.formats.kubernetes.nodes import ClusterNode
 from edd_agent.model.obstacles import Obstacle
 from edd_agent.transfer.errors import NoRoomError, UnreachableError
-from edd_agent.transfer.orders import Failure, Image, Received, Report, Source, State
+from edd_agent.transfer.orders import Failure, Gate, Image, Received, Report, Source, State
 
 # A node pod answers new orders within seconds, and while it lacks anything it reports each minute.
 FIRST_REPORT_SECONDS = 30.0
@@ -30,7 +31,11 @@ class Member:
         assignment: Its orders, if they are of this revision.
         earlier: Its orders, if they are of another.
         was_under_way: It was still being fed under those.
+        may_have_more: It may have received bytes under those that it has not yet reported.
         received: Its byte counts, which may have begun under an earlier revision.
+        mbps: How fast it says that bytes have been arriving.
+        schedule: Its windows.
+        is_held: Its orders hold it, or its windows are closed.
         endpoint: Where its pod serves, if it has one.
         obstacle: Why it can neither send nor receive.
         suspect: Other nodes have failed to fetch from it.
@@ -42,8 +47,12 @@ class Member:
     assignment: Assignment | None = None
     earlier: Assignment | None = None
     was_under_way: bool = False
+    may_have_more: bool = False
     report: Report | None = None
     received: tuple[Received, ...] = ()
+    mbps: float | None = None
+    schedule: Schedule = ()
+    is_held: bool = False
     endpoint: Source | None = None
     obstacle: Obstacle | None = None
     suspect: bool = False
@@ -52,6 +61,10 @@ class Member:
     @property
     def sources(self) -> tuple[Source, ...]:
         return self.assignment.orders.route.sources if self.assignment else ()
+
+    @property
+    def gate(self) -> Gate:
+        return self.assignment.orders.gate if self.assignment else Gate()
 
     @property
     def state(self) -> str:
@@ -148,26 +161,44 @@ def find_members(
     release_id: str,
     nodes: Sequence[ClusterNode],
     deliveries: Mapping[str, NodeDelivery],
-    silences: Stopwatches,
-    now: float,
 ) -> dict[str, Member]:
-    members, timed = {}, {}
+    members = {}
     for node in nodes:
         # A machine that takes an old one's name must not be ready on the old one's report.
         revision = hashlib.sha256(f"{release_id} {node.uid}".encode()).hexdigest()[:16]
         member = members[node.name] = Member(node, revision, obstacle=node.obstacle)
         if (delivery := deliveries.get(node.name)) and rollout in delivery.spec.assignments:
             _read_delivery(member, rollout, delivery)
-            if member.assignment and not member.is_done and not member.obstacle:
-                said = revision, delivery.status.reported_at if member.report else ""
-                member.obstacle = _absence(member, silences.seconds(node.name, said, now))
-                timed[node.name] = member
-    silences.keep_only(timed)
     return members
 
 
+def mark_held(
+    members: Mapping[str, Member], schedules: Mapping[str, Schedule], time: float
+) -> None:
+    closed = {each for each in set(schedules.values()) if not is_open(each, time)}
+    for name, member in members.items():
+        member.schedule = schedules.get(name, ())
+        member.is_held = member.gate.held or member.schedule in closed
+
+
+def mark_absent(
+    members: Mapping[str, Member],
+    deliveries: Mapping[str, NodeDelivery],
+    silences: Stopwatches,
+    now: float,
+) -> None:
+    """A node that is held has nothing to report, so its silence counts only from its release."""
+    timed = {n: m for n, m in members.items() if m.assignment and not m.is_done and not m.obstacle}
+    silences.keep_only(timed)
+    for name, member in timed.items():
+        rests = member.is_held and member.state == State.HELD
+        said = member.revision, member.report and deliveries[name].status.reported_at, rests
+        silent_seconds = silences.seconds(name, said, now)
+        member.obstacle = _absence(member, 0 if rests else silent_seconds)
+
+
 def mark_stalled(members: Mapping[str, Member], standstills: Stopwatches, now: float) -> None:
-    """A node that waits for a source which is getting further is itself on its way."""
+    """A node that waits for a source which is held, or getting further, is not to blame."""
     moving = {
         name: member
         for name, member in members.items()
@@ -176,11 +207,12 @@ def mark_stalled(members: Mapping[str, Member], standstills: Stopwatches, now: f
     standstills.keep_only(moving)
     waiters: dict[str | None, list[Member]] = {}
     for name, member in moving.items():
-        kept = sum(each.total - each.wasted for each in member.received)
+        kept = kept_bytes(member.received)
         member.stalled = standstills.seconds(name, (kept, member.revision), now) > PROGRESS_SECONDS
         if member.stalled and member.report and member.state == State.WAITING:
             waiters.setdefault(member.report.source, []).append(member)
     getting_further = [name for name, member in moving.items() if not member.stalled]
+    getting_further += [name for name, member in members.items() if member.state == State.HELD]
     for name in getting_further:
         for member in waiters.pop(name, ()):
             member.stalled = False
@@ -202,12 +234,12 @@ def _read_delivery(member: Member, rollout: str, delivery: NodeDelivery) -> None
         member.earlier = assignment
         is_fed = bool(assignment.orders.route.sources and member.endpoint and not member.obstacle)
         member.was_under_way = is_fed and report is not None and report.state != State.DONE
+        member.may_have_more = not assignment.is_final(report)
         return
     member.assignment = assignment
     if report and report.revision == member.revision:
         member.report = report
-    if report and (member.report or report.count_name == content.count_name):
-        member.received = report.received
+    member.received, member.mbps = assignment.received(report), status.mbps.get(rollout)
 
 
 def _absence(member: Member, silent_seconds: float) -> Obstacle | None:

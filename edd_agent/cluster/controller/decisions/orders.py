@@ -1,7 +1,7 @@
 """Work out each node's orders for one rollout, changing nothing that still holds."""
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping
 
 from edd_agent.cluster.controller.decisions.members import Member
 from edd_agent.cluster.controller.decisions.network import Network
@@ -14,34 +14,27 @@ from edd_agent.transfer.orders import ORIGIN, Content, Gate, Image, Orders, Rate
 _EXPECTATION_KEPT_WITHIN = 1.5
 
 
-def bill_runs_on(members: Collection[Member], release: Sequence[Image], *, was_ready: bool) -> bool:
-    """An edit in the middle of a release must not lose what has been spent on it.
-
-    Nor must one that adds to a release which nodes have finished, but which was never shown Ready.
-    """
-    earlier = next((each.earlier.orders.content.images for each in members if each.earlier), ())
-    kept = {(image.name, image.digest) for image in release}
-    if earlier and not was_ready and all((each.name, each.digest) in kept for each in earlier):
-        return True
-
-    def has_run_on(member: Member) -> bool:
-        tally = member.assignment.orders.content.tally if member.assignment else ""
-        return bool(tally) and not tally.startswith(member.revision)
-
-    return any(member.was_under_way or has_run_on(member) for member in members)
-
-
 def first_assignment(
-    rollout: str, generation: int, member: Member, images: tuple[Image, ...], *, runs_on: bool
+    rollout: str, member: Member, images: tuple[Image, ...], time: float, *, keeps_route: bool
 ) -> Assignment:
-    """Orders with no source have a node take stock. One that is being fed keeps its sources."""
+    """Orders with no source have a node take stock. One that is being fed may keep its sources.
+
+    A count of bytes restarts only once it has been reported whole, and then under a new name.
+    """
     owner = f"{PIN_OWNER_PREFIX}{rollout}/{member.revision}"
-    content = Content(images, pin=owner, revision=member.revision)
-    if not runs_on or not member.earlier:
-        return Assignment(Orders(content._replace(tally=f"{member.revision}-{generation}")), {})
-    (old, route, gate), prices = member.earlier
-    content = content._replace(tally=old.count_name)
-    return Assignment(Orders(content, route if member.was_under_way else Route(), gate), prices)
+    tally = f"{member.revision[:8]}-{int(time * 1000):x}"
+    content = Content(images, pin=owner, revision=member.revision, tally=tally)
+    if not (earlier := member.earlier):
+        return Assignment(Orders(content))
+    old, route, gate = earlier.orders
+    goes_on = member.was_under_way and keeps_route
+    if not goes_on:
+        route, gate = Route(), gate._replace(rates=())
+    if member.may_have_more:
+        content = content._replace(tally=old.count_name)
+    elif not goes_on:
+        earlier = earlier._replace(prices={})
+    return earlier._replace(orders=Orders(content, route, gate))
 
 
 def updated_assignments(
@@ -64,31 +57,33 @@ def updated_assignments(
             assignments[name] = assignment
             for source in assignment.orders.route.sources:
                 callers[source.node].append(name)
-    for name, (orders, prices) in assignments.items():
-        if (may_serve := tuple(sorted(callers[name]))) != orders.route.may_serve:
-            route = orders.route._replace(may_serve=may_serve)
-            assignments[name] = Assignment(orders._replace(route=route), prices)
+    for name, assignment in assignments.items():
+        route = assignment.orders.route
+        if (may_serve := tuple(sorted(callers[name]))) != route.may_serve:
+            assignments[name] = _with_route(assignment, route._replace(may_serve=may_serve))
     return assignments
 
 
-def repriced(node: str, assignment: Assignment, network: Network) -> Assignment:
-    """Price past bytes anew, by a sheet in another currency. A link that is gone costs nothing."""
-    found = ((source, network.price(source, node)) for source in assignment.prices)
-    return assignment._replace(prices={name: price for name, price in found if price is not None})
+def _with_route(assignment: Assignment, route: Route) -> Assignment:
+    return assignment._replace(orders=assignment.orders._replace(route=route))
 
 
-def with_hold(assignment: Assignment, *, held: bool) -> Assignment:
-    orders = assignment.orders
-    if orders.gate.held == held:
-        return assignment
-    return assignment._replace(orders=orders._replace(gate=orders.gate._replace(held=held)))
+def _with_prices(
+    node: str, assignment: Assignment, planned: routes.Route, network: Network
+) -> Assignment:
+    """Bytes may still be on their way from an earlier source, so that keeps a price."""
+    prices, currency = assignment.prices, network.request.pricing.currency
+    if assignment.currency != currency:
+        found = ((source, network.price(source, node)) for source in prices)
+        prices = {source: price for source, price in found if price is not None}
+    return assignment._replace(prices={**prices, **planned.prices}, currency=currency)
 
 
 def _as_planned(
     member: Member, assignment: Assignment, release: tuple[Image, ...], answer: Answer
 ) -> Assignment:
     """The sources that this returns have no addresses yet."""
-    name, plan, ((content, route, gate), prices) = member.node.name, answer.plan, assignment
+    name, plan, (content, route, gate) = member.node.name, answer.plan, assignment.orders
     if member.report:  # The lists of blobs are long, and were needed only for the first report.
         content = content._replace(images=release)
     gate = gate._replace(upload_mbps=answer.network.rates.upload_mbps(name))
@@ -100,10 +95,11 @@ def _as_planned(
             del legs[""]
         sources = tuple(Source(each, on_demand=leg.on_demand) for each, leg in legs.items())
         route = route._replace(sources=sources, origin_on_request=planned.cloud_is_rationed)
-        gate, prices = _expecting(gate, legs), {**prices, **planned.prices}
+        gate = _expecting(gate, legs)
+        assignment = _with_prices(name, assignment, planned, answer.network)
     elif name in plan.unserved or name in plan.queued or member.obstacle:
         route, gate = Route(may_serve=route.may_serve), gate._replace(rates=())
-    return Assignment(Orders(content, route, gate), prices)
+    return assignment._replace(orders=Orders(content, route, gate))
 
 
 def _expecting(gate: Gate, legs: Mapping[str, routes.Leg]) -> Gate:
@@ -123,7 +119,7 @@ def _off_a_dear_fallback(assignment: Assignment, member: Member) -> Assignment:
 
     When a relay dies its children all turn to the origin, and the new plan needs only one to.
     """
-    orders, prices = assignment
+    orders, prices = assignment.orders, assignment.prices
     sources, used = orders.route.sources, member.report.source if member.report else None
     if used is None or not sources or all(each.node != used for each in sources[1:]):
         return assignment
@@ -134,7 +130,7 @@ def _off_a_dear_fallback(assignment: Assignment, member: Member) -> Assignment:
         sources=tuple(each for each in sources if each.node != used),
         origin_on_request=orders.route.origin_on_request or not used,
     )
-    return Assignment(orders._replace(route=route), prices)
+    return _with_route(assignment, route)
 
 
 def _with_addresses(
@@ -154,4 +150,4 @@ def _with_addresses(
     sources = tuple(filter(None, map(located, orders.route.sources)))
     if sources == orders.route.sources:
         return assignment
-    return assignment._replace(orders=orders._replace(route=orders.route._replace(sources=sources)))
+    return _with_route(assignment, orders.route._replace(sources=sources))

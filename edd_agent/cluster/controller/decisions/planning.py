@@ -2,15 +2,21 @@
 
 import copy
 import hashlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
+
+import msgspec
+from msgspec.structs import replace
 
 from edd_agent.cluster.controller.decisions import plans
 from edd_agent.cluster.controller.decisions.errands import Errand
 from edd_agent.cluster.controller.decisions.members import Member
 from edd_agent.cluster.controller.decisions.network import Network
+from edd_agent.cluster.controller.decisions.prices import Prices
 from edd_agent.cluster.controller.decisions.reach import Cuts
-from edd_agent.cluster.controller.decisions.rollouts import ImageRollout, PendingError
+from edd_agent.cluster.controller.decisions.rollouts import ImageRollout, PendingError, RolloutSpec
+from edd_agent.cluster.controller.decisions.schedules import Unshared
+from edd_agent.transfer.orders import Image
 
 _LONGEST_RETRY_SECONDS = 30.0
 
@@ -26,7 +32,7 @@ class Answer(NamedTuple):
 
 
 class Planning:
-    """For one generation of a rollout under one price sheet, which `terms` names.
+    """For one spec of a rollout under one price sheet, which `terms` names.
 
     Attributes:
         last: The agent's last answer.
@@ -54,6 +60,7 @@ class Planning:
         members: Mapping[str, Member],
         network: Network,
         cuts: Cuts,
+        unshared: Unshared,
         now: float,
     ) -> Answer:
         """Raises `PendingError` while the agent works, and `RolloutError` if it has failed.
@@ -70,13 +77,22 @@ class Planning:
 
         def ask() -> Answer:
             moved = _moved(last, network, cuts) if last else ()
-            plan = plans.new_plan(self._agent, rollout.spec, network.request, copies, cuts, moved)
+            plan = plans.new_plan(
+                self._agent, rollout.spec, network.request, copies, cuts, unshared, moved
+            )
             return Answer(plan, basis, network, cuts, situation)
 
         self.last = self._errand.answer(
             ask, now, PendingError("Planning", "The agent is planning.")
         )
         return self.last
+
+
+def terms_of(spec: RolloutSpec, release: Sequence[Image], prices: Prices) -> str:
+    """Name all that a plan follows but the nodes. A pause or a new budget needs no new plan."""
+    planned = replace(spec, suspend=False, max_cost=None, min_ready=None, pull_secrets=())
+    text = msgspec.json.encode([planned, release, prices.digest], order="sorted")
+    return hashlib.sha256(text).hexdigest()[:16]
 
 
 def _moved(last: Answer, network: Network, cuts: Cuts) -> set[str]:

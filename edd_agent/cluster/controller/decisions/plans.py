@@ -7,8 +7,9 @@ from edd_agent.cluster.controller.decisions.members import Member
 from edd_agent.cluster.controller.decisions.prices import INVALID_PRICE_SHEET
 from edd_agent.cluster.controller.decisions.reach import Cuts
 from edd_agent.cluster.controller.decisions.requests import with_members
-from edd_agent.cluster.controller.decisions.restrictions import restrict, union
+from edd_agent.cluster.controller.decisions.restrictions import keep_to_windows, restrict, union
 from edd_agent.cluster.controller.decisions.rollouts import INVALID_SPEC, RolloutError, RolloutSpec
+from edd_agent.cluster.controller.decisions.schedules import Unshared
 from edd_agent.model.errors import EddError, InvalidRequestError
 from edd_agent.model.network import Limit
 from edd_agent.model.obstacles import Obstacle
@@ -44,7 +45,7 @@ class NewPlan(NamedTuple):
     notes: list[str]
 
 
-def needs_new_plan(members: Mapping[str, Member]) -> bool:
+def needs_new_plan(members: Mapping[str, Member], unshared: Unshared) -> bool:
     """Whether the orders in force fail to lead to every node that lacks the release.
 
     Progress alone is no cause, so a rollout that goes as planned is planned once.
@@ -59,7 +60,10 @@ def needs_new_plan(members: Mapping[str, Member]) -> bool:
                 return True
         elif parent not in members or not members[parent].can_send or members[parent].suspect:
             return True
-        if parent and members[parent].discarded & members[name].needs:
+        if parent and (
+            members[parent].discarded & members[name].needs
+            or (members[parent].schedule, members[name].schedule) in unshared
+        ):
             return True
     # A controller that was killed between two plans can leave orders that wait in a circle.
     return len(waves(parents)) < len(parents)
@@ -85,17 +89,20 @@ def new_plan(
     priced: PlanRequest,
     members: Mapping[str, Member],
     cuts: Cuts,
+    unshared: Unshared,
     moved: Collection[str],
 ) -> NewPlan:
     """Plan around the sources and links that have failed, unless some node has no other."""
     request = with_members(priced, members, moved, avoid_suspects=True)
-    is_restricted = restrict(request.topology, members, cuts)
+    is_restricted = restrict(request.topology, members, cuts) or bool(unshared)
+    keep_to_windows(request.topology, members, unshared)
     response = _ask(agent, spec, request)
     # Notes on rules that were made here would only puzzle whoever wrote the price sheet.
     notes = [] if is_restricted else [note.message for note in response.notes]
     queued = _queued(agent, spec, priced, request, response)
     if len(response.unserved) > len(queued):
         hopeful = _hopeful_request(priced, members, moved)
+        keep_to_windows(hopeful.topology, members, unshared)
         if hopeful != request:
             retried = _ask(agent, spec, hopeful)
             still_queued = _queued(agent, spec, priced, hopeful, retried)

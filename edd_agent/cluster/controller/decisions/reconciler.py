@@ -1,7 +1,6 @@
 """One rollout's decisions: nodes and reports in, orders and status out. It writes nothing."""
 
 import contextlib
-import hashlib
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
@@ -9,63 +8,57 @@ from typing import NamedTuple
 import structlog
 
 from edd_agent.cluster.api_server import timestamp
+from edd_agent.cluster.controller.decisions import (
+    holds,
+    orders,
+    plans,
+    reach,
+    requests,
+    schedules,
+    status,
+    tags,
+)
 from edd_agent.cluster.controller.decisions import members as membership
-from edd_agent.cluster.controller.decisions import orders, plans, reach, requests, status, tags
+from edd_agent.cluster.controller.decisions.books import Bookkeeper
 from edd_agent.cluster.controller.decisions.estimates import estimate_reports
+from edd_agent.cluster.controller.decisions.findings import Findings
+from edd_agent.cluster.controller.decisions.forecast import Forecast
 from edd_agent.cluster.controller.decisions.manifests import NO_PLATFORM, Manifests
 from edd_agent.cluster.controller.decisions.members import Member, Stopwatches
 from edd_agent.cluster.controller.decisions.network import Network
-from edd_agent.cluster.controller.decisions.planning import Answer, Planning
+from edd_agent.cluster.controller.decisions.planning import Answer, Planning, terms_of
 from edd_agent.cluster.controller.decisions.prices import PriceFile, Prices
 from edd_agent.cluster.controller.decisions.rollouts import (
-    ORDERS_NOT_WRITTEN,
     ImageRollout,
     PendingError,
     PlanSummary,
     RolloutError,
     RolloutStatus,
 )
-from edd_agent.cluster.controller.decisions.status import Findings
-from edd_agent.cluster.deliveries import Assignment, NodeDelivery
+from edd_agent.cluster.controller.decisions.selection import selected_nodes
+from edd_agent.cluster.controller.decisions.snapshot import Snapshot
+from edd_agent.cluster.deliveries import Assignment
 from edd_agent.formats.kubernetes.nodes import ClusterNode
 from edd_agent.model.obstacles import Obstacle
 from edd_agent.report.text import counted
-from edd_agent.transfer.bills import Bill, bill_of, total
+from edd_agent.transfer.bills import Bill
 from edd_agent.transfer.network.access import Access
 from edd_agent.transfer.orders import Image
 
 
-class Snapshot(NamedTuple):
-    """The cluster as one pass sees it. `now` is on the monotonic clock."""
-
-    rollouts: Mapping[str, ImageRollout]
-    nodes: Sequence[ClusterNode]
-    deliveries: Mapping[str, NodeDelivery]
-    now: float
-
-    def assignments_of(self, rollout: str) -> dict[str, Assignment]:
-        """Return the orders in force, by node."""
-        specs = ((node, delivery.spec) for node, delivery in self.deliveries.items())
-        return {
-            node: spec.assignments[rollout] for node, spec in specs if rollout in spec.assignments
-        }
-
-    def spent_on(self, rollout: str, assignments: Mapping[str, Assignment]) -> Bill:
-        """Bill the orders in force, whichever spec they were given for."""
-        reports = {node: self.deliveries[node].status.reports.get(rollout) for node in assignments}
-        return total(
-            bill_of(report.received, assignments[node].prices)
-            for node, report in reports.items()
-            if report
-        )
-
-
 class Decision(NamedTuple):
-    """`assignments` are by node."""
+    """What to write.
+
+    Attributes:
+        assignments: By node.
+        arrived: The bytes that the nodes have reported.
+        is_held: Every node that lacks the release is held, so no progress is expected.
+    """
 
     assignments: Mapping[str, Assignment]
     status: RolloutStatus
-    bill: Bill
+    arrived: Bill
+    is_held: bool
 
 
 class Reconciler:
@@ -83,7 +76,7 @@ class Reconciler:
         self._silences, self._standstills, self._cut_ages = (Stopwatches() for _ in range(3))
         self._network_for: object = None
         self._first_asked: set[str] = set()
-        self._was_ready = True  # When the list of images last changed.
+        self._bookkeeper, self._forecast = Bookkeeper(), Forecast()
 
     def decide(
         self, rollout: ImageRollout, cluster: Snapshot, access: Access, fault: RolloutError | None
@@ -91,35 +84,34 @@ class Reconciler:
         """Go as far as possible: a fault that stops new plans must not hide reports or progress."""
         if self._manifests.names != rollout.spec.images:
             self._manifests = Manifests(rollout.spec.images, self._wake)
-            states = ((each.type, each.status) for each in rollout.status.conditions)
-            is_edit = rollout.status.observed_generation != rollout.generation
-            self._was_ready = not is_edit or (status.READY, "True") in states
         self._manifests.use(access, cluster.now)
         plan = PlanSummary() if rollout.spec.plan_only else rollout.status.plan
         found = Findings(plan, rollout.status.currency, rollout.resolved, error=fault)
         assignments = cluster.assignments_of(rollout.name)
         with _noting_errors(found):
-            nodes = requests.selected_nodes(rollout, cluster.nodes)
+            nodes = selected_nodes(rollout, cluster.nodes)
             found.wanted = len(nodes)
+            found.schedules = schedules.schedules_of(rollout.spec.windows, cluster.nodes)
             if len(found.release) < len(rollout.spec.images):
                 self._resolve(found)
             else:
                 given = self._give_orders(rollout, nodes, cluster, found)
                 if not rollout.spec.plan_only:
                     assignments = _still_in_force(assignments, found.members) | given
-        if self.network and _needs_new_prices(rollout, found):
-            assignments = {n: orders.repriced(n, a, self.network) for n, a in assignments.items()}
-            for name, member in found.members.items():
-                if member.assignment:
-                    member.assignment = orders.repriced(name, member.assignment, self.network)
-        if assignments and (rollout.spec.plan_only or not found.members):
-            found.spent = cluster.spent_on(rollout.name, assignments)
-        summary, bill = status.summarise(rollout, found, timestamp())
-        # After a quote, nodes go on only under a plan for the present spec, and never before.
-        if rollout.spec.plan_only or found.is_planned:
-            held = rollout.spec.plan_only
-            assignments = {n: orders.with_hold(each, held=held) for n, each in assignments.items()}
-        return Decision(assignments, summary, bill)
+        is_resolved = len(found.release) == len(rollout.spec.images)
+        books, assignments = self._bookkeeper.balance(
+            rollout, cluster, assignments, found.currency, is_resolved=is_resolved
+        )
+        bill = status.release_bill(rollout, found, books)
+        hold = holds.of_all_nodes(rollout, cluster, found, bill)
+        assignments = holds.gated(assignments, hold, found)
+        if not hold and found.is_planned:
+            found.finish = self._forecast.finish(found.members, found.queued, cluster.time)
+        found.hold = hold or holds.by_the_windows(found.members.values(), cluster.time)
+        summary = status.summarise(rollout, found, books, bill, timestamp(cluster.time))
+        unfinished = [each.is_held for each in found.members.values() if not each.is_done]
+        is_held = bool(hold or (unfinished and all(unfinished)))
+        return Decision({**assignments, **books.leaving}, summary, books.arrived, is_held)
 
     def _resolve(self, found: Findings) -> None:
         """Orders wait until the status has the digests, so a restart cannot resolve a tag again."""
@@ -136,10 +128,12 @@ class Reconciler:
     ) -> dict[str, Assignment]:
         release_id = membership.release_id(rollout.uid, found.release)
         found.members = members = membership.find_members(
-            rollout.name, release_id, nodes, cluster.deliveries, self._silences, cluster.now
+            rollout.name, release_id, nodes, cluster.deliveries
         )
+        membership.mark_held(members, found.schedules or {}, cluster.time)
+        membership.mark_absent(members, cluster.deliveries, self._silences, cluster.now)
         tags.cede_to_older_rollouts(rollout, cluster.rollouts, cluster.deliveries, members)
-        self._enrol(rollout, found)
+        self._enrol(rollout, found, cluster.time)
         answer = None
         with _noting_errors(found):
             answer = self._plan(rollout, cluster, found)
@@ -152,7 +146,7 @@ class Reconciler:
             membership.mark_stalled(members, self._standstills, cluster.now)
         return assignments
 
-    def _enrol(self, rollout: ImageRollout, found: Findings) -> None:
+    def _enrol(self, rollout: ImageRollout, found: Findings, time: float) -> None:
         """Give first orders to the nodes that have none. For a quote, guess the missing reports."""
         members, quotes = found.members.values(), rollout.spec.plan_only
         newcomers: dict[str, list[Member]] = defaultdict(list)
@@ -161,9 +155,8 @@ class Reconciler:
                 member.assignment, member.obstacle = None, member.node.obstacle
             if not member.assignment and not member.obstacle:
                 newcomers[member.node.platform].append(member)
-        runs_on = bool(newcomers and not quotes) and orders.bill_runs_on(
-            members, found.release, was_ready=self._was_ready
-        )
+        # Under a budget, a release does not start before its cost is known.
+        keeps_route = rollout.spec.max_cost is None
         for platform, group in newcomers.items():
             with _noting_errors(found):
                 if not (images := self._images_for(group, found, quotes=quotes)):
@@ -172,7 +165,7 @@ class Reconciler:
                     estimate_reports(group, images, platform, self._manifests)
                 for member in group:
                     member.assignment = orders.first_assignment(
-                        rollout.name, rollout.generation, member, images, runs_on=runs_on
+                        rollout.name, member, images, time, keeps_route=keeps_route
                     )
 
     def _images_for(
@@ -199,7 +192,7 @@ class Reconciler:
         """Return a plan if the orders are to follow one now."""
         members, prices = found.members, self._prices.read()
         found.example_prices = prices.are_examples
-        terms = hashlib.sha256(f"{rollout.generation} {prices.digest}".encode()).hexdigest()[:16]
+        terms = terms_of(rollout.spec, found.release, prices)
         if self._planning.terms != terms:
             self._planning, self._first_asked = Planning(terms, self._agent, self._wake), {*members}
         if not members:
@@ -207,7 +200,8 @@ class Reconciler:
         found.terms = terms
         if found.is_planned and all(member.is_done for member in members.values()):
             return None
-        if not found.is_planned and not self._has_heard_enough(members):
+        self._wait_for_reports(found)
+        if not found.is_planned and not any(member.is_available for member in members.values()):
             return None
         network = self._network(rollout, cluster.nodes, members, prices)
         cuts = reach.find_cuts(members, network)
@@ -215,12 +209,14 @@ class Reconciler:
         found.cuts = cuts = reach.outside_trials(cuts, self._cut_ages, cluster.now)
         found.network, planning = network, self._planning
         basis = planning.basis(members, network, cuts)
-        if found.plan.basis == basis and not plans.needs_new_plan(members):
+        unshared = schedules.unshared((each.schedule for each in members.values()), cluster.time)
+        if found.plan.basis == basis and not plans.needs_new_plan(members, unshared):
             planning.rest()
             return None
         try:
-            return planning.answer(rollout, members, network, cuts, cluster.now)
+            return planning.answer(rollout, members, network, cuts, unshared, cluster.now)
         except RolloutError as error:
+            found.awaits_plan = True
             # While the agent works, the status goes on showing the plan before.
             if planning.last:
                 found.follow(planning.last)
@@ -228,17 +224,17 @@ class Reconciler:
                 raise
             return planning.last if rollout.spec.plan_only else None
 
-    def _has_heard_enough(self, members: Mapping[str, Member]) -> bool:
-        """Any node that has not answered may be a holder, which would change the first plan.
+    def _wait_for_reports(self, found: Findings) -> None:
+        """Any node that has not answered may be a holder or a relay, which would change the plan.
 
         Those that have joined since are not waited for, or a growing cluster would never start.
         """
+        members = found.members
         silent = [name for name, member in members.items() if member.is_awaited]
-        is_running = any(each.sources and each.report for each in members.values())
+        is_running = found.is_planned and any(m.sources and m.report for m in members.values())
         if not is_running and (awaited := len(self._first_asked.intersection(silent))):
             message = f"Waiting to hear what {counted(awaited, 'node')} may lack."
             raise PendingError("WaitingForReports", message)
-        return any(member.is_available for member in members.values())
 
     def _network(
         self,
@@ -252,13 +248,6 @@ class Reconciler:
             self.network = requests.network_of(rollout, nodes, members, prices)
             self._network_for = wanted_for
         return self.network
-
-
-def _needs_new_prices(rollout: ImageRollout, found: Findings) -> bool:
-    """Orders that could not be written may still have prices in the currency before."""
-    was_refused = found.error is not None and found.error.reason == ORDERS_NOT_WRITTEN
-    has_changed = found.currency != rollout.status.currency or was_refused
-    return has_changed and found.is_planned and bool(rollout.status.plan.basis)
 
 
 def _still_in_force(

@@ -1,54 +1,26 @@
 """Turn a rollout and its nodes into the agent's `PlanRequest`."""
 
 from collections.abc import Collection, Mapping, Sequence
-from typing import TypeVar
 
-from google.protobuf import json_format
-from google.protobuf.message import Message
-
-from edd_agent.cluster.api_server import Json
 from edd_agent.cluster.controller.decisions.members import Member
 from edd_agent.cluster.controller.decisions.network import Network
 from edd_agent.cluster.controller.decisions.prices import INVALID_PRICE_SHEET, Prices
-from edd_agent.cluster.controller.decisions.rollouts import INVALID_SPEC, ImageRollout, RolloutError
+from edd_agent.cluster.controller.decisions.rollouts import ImageRollout, RolloutError
+from edd_agent.cluster.controller.decisions.selection import from_spec
 from edd_agent.formats.assembly import with_price_sheet
 from edd_agent.formats.errors import InputError, collected_notes, notes
 from edd_agent.formats.kubernetes.nodes import ClusterNode
 from edd_agent.model.errors import InvalidRequestError
 from edd_agent.model.names import listed
 from edd_agent.model.obstacles import ARCH, OS
-from edd_agent.planning.request import selectors
-from edd_agent.planning.request.faults import Faults
 from edd_agent.v1.capacity_pb2 import Capacity
 from edd_agent.v1.latency_pb2 import Limit
 from edd_agent.v1.service_pb2 import PlanRequest
-from edd_agent.v1.topology_pb2 import LabelSelector, Node, Topology
-
-AnyMessage = TypeVar("AnyMessage", bound=Message)
+from edd_agent.v1.topology_pb2 import Node, Topology
 
 _STANDBYS = 2
 # A relay adds a TLS handshake and a request for each manifest before its first byte of a layer.
 _HOP_MS = 100
-
-
-def selected_nodes(rollout: ImageRollout, nodes: Sequence[ClusterNode]) -> list[ClusterNode]:
-    if rollout.unknown_fields:
-        raise RolloutError(INVALID_SPEC, f"spec has no field {listed(rollout.unknown_fields)}")
-    # In a pod the labels stand directly under `nodeSelector`, so people write that here too.
-    given, faults = rollout.spec.node_selector, Faults()
-    as_in_a_pod = {key: value for key, value in given.items() if isinstance(value, str)}
-    rest = {key: value for key, value in given.items() if key not in as_in_a_pod}
-    message = _from_spec(rest, LabelSelector(), "nodeSelector")
-    for key, value in as_in_a_pod.items():
-        message.match_expressions.add(key=key, operator="In", values=[value])
-    selector = selectors.read_selector(message, "spec.nodeSelector", faults)
-    try:
-        faults.raise_if_any()
-    except InvalidRequestError as error:
-        raise RolloutError(INVALID_SPEC, str(error)) from None
-    keys = selectors.keys_of([selector])
-    index = selectors.LabelIndex([each.node for each in nodes], keys, "spec.nodeSelector")
-    return [nodes[number] for number in sorted(index.groups(selector).get("", ()))]
 
 
 def network_of(
@@ -82,9 +54,9 @@ def _priced_request(
         raise RolloutError(INVALID_PRICE_SHEET, str(error)) from None
     _keep_only(request, members)
     if rollout.spec.limit is not None:
-        request.limit.CopyFrom(_from_spec(rollout.spec.limit, Limit(), "limit"))
+        request.limit.CopyFrom(from_spec(rollout.spec.limit, Limit(), "limit"))
     if rollout.spec.capacity is not None:
-        request.capacity.CopyFrom(_from_spec(rollout.spec.capacity, Capacity(), "capacity"))
+        request.capacity.CopyFrom(from_spec(rollout.spec.capacity, Capacity(), "capacity"))
     request.data.name = rollout.name
     request.data.varies_by[:] = [ARCH, OS]
     request.options.allow_partial = request.options.cut_through = True
@@ -132,13 +104,6 @@ def _describe(node: Node, member: Member, *, avoid_suspects: bool) -> None:
     # 0 would make a holder of a node that has every byte but has not yet unpacked them.
     if not member.is_done and member.report and member.report.bytes_to_fetch is not None:
         node.missing_bytes = max(1, member.bytes_to_fetch)
-
-
-def _from_spec(value: Json, message: AnyMessage, field: str) -> AnyMessage:
-    try:
-        return json_format.ParseDict(value, message)
-    except json_format.ParseError as error:
-        raise RolloutError(INVALID_SPEC, f"spec.{field}: {error}") from None
 
 
 def _without_strangers(prices: Prices, nodes: Sequence[ClusterNode]) -> Prices:

@@ -1,8 +1,9 @@
 """Take out of a request the links that would not work.
 
-Those lead into a site that is cut off, or from a node that has discarded layers to one that needs
-them. Rules stay rules, with further conditions on labels made for the purpose, so a large fleet is
-still planned as a few kinds of node.
+Those lead into a site that is cut off, from a node that has discarded layers to one that needs
+them, or from a node whose windows close while the receiver's are open. Rules stay rules, with
+further conditions on labels made for the purpose, so a large fleet is still planned as a few kinds
+of node.
 """
 
 from collections import Counter
@@ -12,9 +13,12 @@ from operator import or_
 
 from edd_agent.cluster.controller.decisions.members import Member
 from edd_agent.cluster.controller.decisions.reach import Cuts
+from edd_agent.cluster.controller.decisions.schedules import Unshared
 from edd_agent.v1.topology_pb2 import LabelSelector, Link, LinkRule, Topology
 
-_CUT, _DISCARDED, _NEEDS = (f"edd-agent.internal/{each}" for each in ("cut", "discarded", "needs"))
+_CUT, _DISCARDED, _NEEDS, _WINDOWS = (
+    f"edd-agent.internal/{each}" for each in ("cut", "discarded", "needs", "windows")
+)
 # Each kind of sender takes a copy of every rule. Nodes of rarer kinds do not send.
 _MOST_KINDS_OF_SENDER = 8
 
@@ -51,10 +55,44 @@ def restrict(topology: Topology, members: Mapping[str, Member], cuts: Cuts) -> b
         for each in _each_direction(link)
         if cuts.get(each.target) != 0 and not discarded[each.source] & members[each.target].needs
     ]
+    _replace_links(topology, links, rules)
+    return True
+
+
+def keep_to_windows(topology: Topology, members: Mapping[str, Member], unshared: Unshared) -> None:
+    if not unshared:
+        return
+    schedules = sorted({member.schedule for member in members.values()})
+    numbers = {each: str(number) for number, each in enumerate(schedules)}
+    for node in topology.nodes:
+        node.labels[_WINDOWS] = numbers[members[node.id].schedule]
+    others_served = {
+        numbers[a]: [numbers[b] for b in schedules if a != b and (a, b) not in unshared]
+        for a in schedules
+    }
+    rules = []
+    for rule in topology.link_rules:
+        alike = LinkRule(same_labels=[_WINDOWS])
+        alike.MergeFrom(rule)
+        rules.append(alike)
+        for source, targets in others_served.items():
+            for narrowed in _each_way(rule) if targets else ():
+                _require(narrowed.source_selector, _WINDOWS, [source])
+                _require(narrowed.target_selector, _WINDOWS, targets)
+                rules.append(narrowed)
+    links = [
+        each
+        for link in topology.links
+        for each in _each_direction(link)
+        if (members[each.source].schedule, members[each.target].schedule) not in unshared
+    ]
+    _replace_links(topology, links, rules)
+
+
+def _replace_links(topology: Topology, links: list[Link], rules: list[LinkRule]) -> None:
     topology.ClearField("link_rules")
     topology.ClearField("links")
     topology.MergeFrom(Topology(links=links, link_rules=rules))
-    return True
 
 
 def union(sets: Iterable[int]) -> int:

@@ -1,14 +1,23 @@
 """The ImageRollout resource. The CRD describes each field."""
 
+from decimal import Decimal
 from typing import NamedTuple, Self
 
 import msgspec
 
 from edd_agent.cluster.api_server import Json
+from edd_agent.cluster.deliveries import Assignment, Costs
 from edd_agent.transfer.orders import Image
 
+PLANNED, READY, HELD = "Planned", "Ready", "Held"
 INTERNAL_ERROR, INVALID_SPEC = "InternalError", "InvalidSpec"
 ORDERS_NOT_WRITTEN = "OrdersNotWritten"
+_SIGNIFICANT_DIGITS = 6
+
+
+def as_text(cost: float | None) -> str:
+    """Write a cost as the status has it. One that is not known is empty."""
+    return "" if cost is None else f"{Decimal(f'{cost:.{_SIGNIFICANT_DIGITS}g}'):f}"
 
 
 class _Part(msgspec.Struct, frozen=True, rename="camel"):
@@ -16,7 +25,7 @@ class _Part(msgspec.Struct, frozen=True, rename="camel"):
 
 
 class RolloutSpec(_Part, frozen=True):
-    """The selector, limit and capacity stay JSON, since they are the API's own messages."""
+    """The parts that stay JSON are read later, so that a fault in one can show in the status."""
 
     images: tuple[str, ...] = ()
     node_selector: Json = {}
@@ -25,6 +34,9 @@ class RolloutSpec(_Part, frozen=True):
     pull_secrets: tuple[str, ...] = ()
     plan_only: bool = False
     min_ready: int | str | None = None
+    suspend: bool = False
+    windows: tuple[Json, ...] = ()
+    max_cost: int | str | None = None
 
     def nodes_for_ready(self, wanted: int) -> int:
         """A share is rounded up, and no rollout is ready on no nodes."""
@@ -88,6 +100,46 @@ class PlanSummary(_Part, frozen=True, omit_defaults=True):
     transfers: tuple[PlannedTransfer, ...] = ()
 
 
+class Release(_Part, frozen=True, omit_defaults=True):
+    """An entry of the history. `direct_cost` is for the bytes that have been delivered."""
+
+    images: tuple[str, ...]
+    start_time: str
+    completion_time: str = ""
+    delivered_cost: str = ""
+    direct_cost: str = ""
+    currency: str = ""
+
+
+class Balance(_Part, frozen=True, omit_defaults=True):
+    """What a rollout has spent in one currency. `settled` is the part of nodes that have left."""
+
+    currency: str
+    total: Costs = Costs()
+    settled: Costs = Costs()
+    before_release: Costs = Costs()
+
+    @property
+    def release(self) -> Costs:
+        """The present release's part."""
+        return self.total - self.before_release
+
+
+class Account(_Part, frozen=True, omit_defaults=True):
+    """The exact sums behind the costs. The `closed` nodes are settled, but still have orders."""
+
+    balances: tuple[Balance, ...] = ()
+    closed: tuple[str, ...] = ()
+
+    def balance(self, currency: str) -> Balance:
+        found = (each for each in self.balances if each.currency == currency)
+        return next(found, Balance(currency))
+
+    def currency_of(self, assignment: Assignment) -> str:
+        """Orders that name no currency are older than the account, and so in its first."""
+        return self.balances[0].currency if assignment.currency is None else assignment.currency
+
+
 class RolloutStatus(_Part, frozen=True, omit_defaults=True):
     """Costs are decimal text, as Kubernetes advises in place of floating point."""
 
@@ -96,18 +148,31 @@ class RolloutStatus(_Part, frozen=True, omit_defaults=True):
     images: tuple[ResolvedName, ...] = ()
     nodes: NodeCounts | None = None
     problems: tuple[NodeProblem, ...] = ()
+    progress: str = ""
+    estimated_completion_time: str = ""
     currency: str = ""
     planned_cost: str = ""
     delivered_cost: str = ""
     direct_cost: str = ""
+    total_cost: str = ""
+    history: tuple[Release, ...] = ()
+    account: Account | None = None
     plan: PlanSummary = PlanSummary()
+
+    @property
+    def is_ready(self) -> bool:
+        ready = self.condition(READY)
+        return ready is not None and ready.status == "True"
+
+    def condition(self, kind: str) -> Condition | None:
+        return next((each for each in self.conditions if each.type == kind), None)
 
 
 class ImageRollout(NamedTuple):
     """The CRD's schema guarantees the shape that `from_json` relies on.
 
     The schema keeps the `unknown_fields` of the spec, since a misspelt selector that was dropped
-    would mean every node.
+    would mean every node. `version` is its resourceVersion.
     """
 
     name: str
@@ -117,6 +182,7 @@ class ImageRollout(NamedTuple):
     spec: RolloutSpec
     status: RolloutStatus
     unknown_fields: tuple[str, ...] = ()
+    version: str = ""
 
     @classmethod
     def from_json(cls, body: Json) -> Self:
@@ -129,6 +195,7 @@ class ImageRollout(NamedTuple):
             msgspec.convert(body["spec"], RolloutSpec),
             msgspec.convert(body.get("status", {}), RolloutStatus),
             tuple(sorted(body["spec"].keys() - RolloutSpec.__struct_encode_fields__)),
+            metadata.get("resourceVersion", ""),
         )
 
     @property

@@ -1,18 +1,24 @@
 """Sum a rollout up in its status. docs/cluster.md explains each reason."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
-from decimal import Decimal
+from collections.abc import Iterator, Mapping, Sequence
 
 from msgspec.structs import replace
 
+from edd_agent.cluster.api_server import timestamp
+from edd_agent.cluster.controller.decisions.books import Books
+from edd_agent.cluster.controller.decisions.findings import Findings, shortened
+from edd_agent.cluster.controller.decisions.forecast import progress
+from edd_agent.cluster.controller.decisions.history import with_completion
+from edd_agent.cluster.controller.decisions.holds import OVER_BUDGET
 from edd_agent.cluster.controller.decisions.members import Member
 from edd_agent.cluster.controller.decisions.network import Network
-from edd_agent.cluster.controller.decisions.planning import Answer
 from edd_agent.cluster.controller.decisions.plans import waves
 from edd_agent.cluster.controller.decisions.reach import CUT_SECONDS, Cuts
 from edd_agent.cluster.controller.decisions.rollouts import (
+    HELD,
+    PLANNED,
+    READY,
     Condition,
     ImageRollout,
     NodeCounts,
@@ -21,72 +27,38 @@ from edd_agent.cluster.controller.decisions.rollouts import (
     PlannedTransfer,
     PlanSummary,
     ResolvedName,
-    RolloutError,
     RolloutStatus,
+    as_text,
 )
+from edd_agent.cluster.deliveries import Costs
 from edd_agent.formats.renamed_labels import REGION, ZONE
 from edd_agent.model.errors import quoted
 from edd_agent.model.names import listed
-from edd_agent.model.obstacles import Obstacle
-from edd_agent.planning.routes import Route
-from edd_agent.report.text import counted, percent, printable
+from edd_agent.report.text import counted
 from edd_agent.transfer import bills
-from edd_agent.transfer.orders import Image, State
+from edd_agent.transfer.orders import Received, State
 
-PLANNED, READY = "Planned", "Ready"
 # The status must stay small however many nodes there are.
 _MOST_NAMED_NODES = 10
 _MOST_SHOWN_TRANSFERS = 50
-_MOST_NOTES = 10
-_LONGEST_MESSAGE = 1000
-_SIGNIFICANT_DIGITS = 6
 
 
-@dataclass
-class Findings:
-    """What one pass over a rollout has learnt. A step that fails leaves the rest as it was.
+def release_bill(rollout: ImageRollout, found: Findings, books: Books) -> bills.Bill:
+    """Add what the plan will still cost to what the release has spent.
 
-    Attributes:
-        release: The images whose digests are known.
-        members: With the orders that they are to have now.
-        unserved: The nodes that the agent could not serve.
-        queued: Those that wait for a place under a cap, and the routes that they can expect.
-        spent: The bill of the orders in force, where those may not be the members'.
-        terms: Names the spec's generation and the price sheet.
-        error: The first thing that keeps the rollout from having a plan.
+    A quote of other images is for those alone, beside what the release in force has spent.
     """
-
-    plan: PlanSummary
-    currency: str
-    release: tuple[Image, ...] = ()
-    wanted: int = 0
-    members: Mapping[str, Member] = field(default_factory=dict)
-    unserved: Mapping[str, Obstacle] = field(default_factory=dict)
-    queued: Mapping[str, Route] = field(default_factory=dict)
-    network: Network | None = None
-    cuts: Cuts = field(default_factory=dict)
-    spent: bills.Bill | None = None
-    terms: str = ""
-    example_prices: bool = False
-    error: RolloutError | None = None
-
-    @property
-    def is_planned(self) -> bool:
-        """Whether the plan is for the present spec and prices."""
-        return bool(self.terms) and self.plan.basis.startswith(self.terms)
-
-    def follow(self, answer: Answer) -> None:
-        # The example sheet has a rule for every way of labelling nodes, so some are always idle.
-        said = () if self.example_prices else (*answer.network.notes, *answer.plan.notes)
-        notes = tuple(map(shortened, said[:_MOST_NOTES]))
-        self.plan = PlanSummary(answer.basis, percent(answer.plan.gap), notes)
-        self.currency = answer.network.request.pricing.currency
-        lacking = {name for name, member in self.members.items() if not member.is_done}
-        self.unserved = {n: each for n, each in answer.plan.unserved.items() if n in lacking}
-        self.queued = {n: each for n, each in answer.plan.queued.items() if n in lacking}
+    spent = begun = books.account.balance(found.currency).release
+    if books.history and {*books.history[0].images} != {*rollout.spec.images} and found.members:
+        begun = Costs()
+    rest = bills.total(_bill((), each, found) for each in found.members.values())
+    direct = None if rest.direct is None else begun.direct + rest.direct
+    return bills.Bill(spent.delivered, begun.delivered + rest.planned, direct)
 
 
-def summarise(rollout: ImageRollout, found: Findings, now: str) -> tuple[RolloutStatus, bills.Bill]:
+def summarise(
+    rollout: ImageRollout, found: Findings, books: Books, bill: bills.Bill, now: str
+) -> RolloutStatus:
     members = found.members
     problems = _problems(found)
     counts = NodeCounts(
@@ -95,31 +67,39 @@ def summarise(rollout: ImageRollout, found: Findings, now: str) -> tuple[Rollout
         sum(problem.count for problem in problems),
         sum(_is_waiting(member, found) for member in members.values()),
     )
-    by_node = {name: _bill(member, found.queued.get(name)) for name, member in members.items()}
-    bill = bills.total(by_node.values())
     planned = _planned(found, problems)
-    ready = _ready(rollout, planned, counts, problems)
+    ready = _stamped(_ready(rollout, found, planned, counts, problems, bill), rollout, now)
+    held = [_stamped(Condition(HELD, "True", *found.hold), rollout, now)] if found.hold else []
+    history = books.history
+    if history and members and not rollout.spec.plan_only:
+        since = ready.last_transition_time if ready.status == "True" else ""
+        history = with_completion(history, rollout.status.history, since)
     status = RolloutStatus(
         observed_generation=rollout.generation,
-        conditions=tuple(_stamped(each, rollout, now) for each in (planned, ready)),
+        conditions=(_stamped(planned, rollout, now), ready, *held),
         images=tuple(ResolvedName(image.name, image.digest) for image in found.release),
         nodes=counts,
         problems=problems,
+        progress=progress(members.values()),
+        estimated_completion_time=timestamp(round(found.finish)) if found.finish else "",
         currency=found.currency,
+        total_cost=as_text(books.account.balance(found.currency).total.delivered)
+        if history
+        else "",
+        history=history,
+        account=books.account,
         plan=PlanSummary(rollout.status.plan.basis),
     )
     # Before the first plan the costs are unknown, which is not the same as 0.
     if members and found.plan.basis:
-        status = replace(
+        return replace(
             status,
-            planned_cost=_as_text(bill.planned),
-            delivered_cost=_as_text(bill.delivered),
-            direct_cost=_as_text(bill.direct),
-            plan=_with_transfers(found.plan, members, by_node),
+            planned_cost=as_text(bill.planned),
+            delivered_cost=as_text(bill.delivered),
+            direct_cost=as_text(bill.direct),
+            plan=_with_transfers(found),
         )
-    if found.spent and status.plan.basis:
-        status = replace(status, delivered_cost=_as_text(found.spent.delivered))
-    return status, found.spent or bill
+    return replace(status, delivered_cost=as_text(bill.delivered)) if bill.delivered else status
 
 
 def _is_waiting(member: Member, found: Findings) -> bool:
@@ -128,19 +108,16 @@ def _is_waiting(member: Member, found: Findings) -> bool:
     return waits and not member.problem and name not in found.unserved
 
 
-def _bill(member: Member, expected: Route | None) -> bills.Bill:
+def _bill(received: Sequence[Received], member: Member, found: Findings) -> bills.Bill:
+    expected = found.queued.get(member.node.name)
     prices = {**(expected.prices if expected else {})}
     prices.update(member.assignment.prices if member.assignment else {})
     if not prices:
         return bills.Bill()
     source = member.sources[0].node if member.sources else expected and expected.source
     if source is None:
-        return bills.bill_of(member.received, prices)
-    return bills.bill_of(member.received, prices, member.bytes_to_fetch, prices.get(source, 0))
-
-
-def _as_text(cost: float | None) -> str:
-    return "" if cost is None else f"{Decimal(f'{cost:.{_SIGNIFICANT_DIGITS}g}'):f}"
+        return bills.bill_of(received, prices)
+    return bills.bill_of(received, prices, member.bytes_to_fetch, prices.get(source, 0))
 
 
 def _problems(found: Findings) -> tuple[NodeProblem, ...]:
@@ -198,21 +175,33 @@ def _about_example_prices(members: Mapping[str, Member]) -> str:
 
 
 def _ready(
-    rollout: ImageRollout, planned: Condition, counts: NodeCounts, problems: tuple[NodeProblem, ...]
+    rollout: ImageRollout,
+    found: Findings,
+    planned: Condition,
+    counts: NodeCounts,
+    problems: tuple[NodeProblem, ...],
+    bill: bills.Bill,
 ) -> Condition:
     needed = rollout.spec.nodes_for_ready(counts.wanted)
-    progress = f"{counts.ready:,} of {counted(counts.wanted, 'node')} reported having the images."
+    count = f"{counts.ready:,} of {counted(counts.wanted, 'node')} reported having the images."
     if rollout.spec.min_ready:
-        progress += f" spec.minReady asks for {needed:,}."
+        count += f" spec.minReady asks for {needed:,}."
     if not rollout.spec.plan_only and counts.ready >= needed:
-        return Condition(READY, "True", "Delivered", progress)
+        return Condition(READY, "True", "Delivered", f"{count} {_about_the_cost(bill, found)}")
     if planned.status != "True":
         return Condition(READY, "False", planned.reason, planned.message)
-    if rollout.spec.plan_only:
-        return Condition(READY, "False", "PlanOnly", "Nothing moves while spec.planOnly is true.")
+    if found.hold:
+        return Condition(READY, "False", *found.hold)
     if problems:
-        return Condition(READY, "False", problems[0].reason, f"{progress} {described(problems[0])}")
-    return Condition(READY, "False", "Delivering", progress)
+        return Condition(READY, "False", problems[0].reason, f"{count} {described(problems[0])}")
+    return Condition(READY, "False", "Delivering", count)
+
+
+def _about_the_cost(bill: bills.Bill, found: Findings) -> str:
+    cost = f"The release cost {as_text(bill.delivered)} {found.currency}".rstrip()
+    if bill.direct is None:
+        return shortened(f"{cost}.")
+    return shortened(f"{cost}, against {as_text(bill.direct)} for plain pulls.")
 
 
 def _stamped(condition: Condition, rollout: ImageRollout, now: str) -> Condition:
@@ -226,18 +215,22 @@ def _stamped(condition: Condition, rollout: ImageRollout, now: str) -> Condition
     )
 
 
-def _with_transfers(
-    plan: PlanSummary, members: Mapping[str, Member], by_node: Mapping[str, bills.Bill]
-) -> PlanSummary:
+def _with_transfers(found: Findings) -> PlanSummary:
+    members = found.members
     parents = {name: each.sources[0].node for name, each in members.items() if each.sources}
     wave_of = waves(parents)
     first = sorted(wave_of, key=lambda name: (wave_of[name], name))[:_MOST_SHOWN_TRANSFERS]
+
+    def cost(member: Member) -> str:
+        is_priced_alike = member.assignment and member.assignment.currency in (None, found.currency)
+        return as_text(_bill(member.received if is_priced_alike else (), member, found).planned)
+
     return replace(
-        plan,
+        found.plan,
         transfer_count=len(parents),
         origin_transfer_count=sum(not parent for parent in parents.values()),
         transfers=tuple(
-            PlannedTransfer(name, _as_text(by_node[name].planned), parents[name]) for name in first
+            PlannedTransfer(name, cost(members[name]), parents[name]) for name in first
         ),
     )
 
@@ -258,7 +251,8 @@ def _reasons(status: RolloutStatus) -> Iterator[tuple[str, str, str]]:
         yield "Warning", problem.reason, described(problem)
     for condition in status.conditions:
         if condition.status == "True":
-            yield "Normal", condition.reason, condition.message
+            kind = "Warning" if condition.reason == OVER_BUDGET else "Normal"
+            yield kind, condition.reason, condition.message
         elif condition.type == PLANNED and condition.status == "False":
             yield "Warning", condition.reason, condition.message
 
@@ -269,9 +263,3 @@ def described(problem: NodeProblem) -> str:
     others, unnamed = ", ".join(problem.nodes[1:]), problem.count - len(problem.nodes)
     more = f" and {unnamed:,} more" if unnamed else ""
     return shortened(f"{problem.message}. Likewise {others}{more}.")
-
-
-def shortened(message: str) -> str:
-    """Messages quote nodes, registries and price sheets, any of which may say anything."""
-    text = printable(message)
-    return text if len(text) <= _LONGEST_MESSAGE else f"{text[: _LONGEST_MESSAGE - 3]}..."
