@@ -227,6 +227,8 @@ class Delivery:
 
     def _wind_up(self) -> None:
         self._installer.wait()
+        with suppress(NodeError):  # It runs out by itself in the end.
+            self.payload.end_lease()
         with self._lock:
             self._check()
             self._wind_up_now()
@@ -242,6 +244,7 @@ class Delivery:
         orders = self.orders
         if payload.is_complete():
             payload.drop_drafts()
+            payload.end_lease()
         elif orders.content.read_only:
             pass
         elif orders.gate.held:
@@ -275,6 +278,7 @@ class Delivery:
         payload.take_stock()
         if payload.is_complete():
             payload.drop_drafts()
+            payload.end_lease()
         elif expects_sources and payload.stock().lacks:
             raise NodeError("the content is not there after it was installed")
 
@@ -357,6 +361,8 @@ class Delivery:
 
 
 def _as_fault(error: Exception) -> TransferError:
+    if isinstance(error, NodeError) and "no space left on device" in str(error):  # containerd's.
+        return NoRoomError(str(error))
     if isinstance(error, TransferError):
         return error
     if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):

@@ -7,6 +7,7 @@ from typing import Callable, NamedTuple, Optional, Sequence
 from .contents.payload import Payload
 from .errors import (
     CancelledError,
+    NoRoomError,
     NotFoundError,
     SourceError,
     StuckError,
@@ -83,6 +84,7 @@ class Turn:
         while not draft.whole:
             if self._terms.sources.prefers_another_to(self._terms.source):
                 raise CancelledError
+            self._payload.check_room()
             self._sample(draft)
             self._pace(0, draft)
             try:
@@ -194,6 +196,7 @@ class Turn:
                 self._sample_bytes += len(chunk)
                 if self._bytes_since_progress >= CHUNK:
                     self._progress()
+                self._payload.check_room()
                 self._pace(len(chunk), draft)
                 if draft.size == most:
                     continue
@@ -204,7 +207,7 @@ class Turn:
                     all(map(keep, response.break_off()))
                     return False
             return True
-        except (CancelledError, TooSlowError):
+        except (CancelledError, NoRoomError, TooSlowError):
             all(map(keep, response.break_off()))
             raise
         finally:

@@ -12,6 +12,7 @@ from .orders import PORT, Orders, Report
 from .pacing import Pacer
 from .server import Server
 from .settings import Settings
+from .storage.leases import end_leases
 from .storage.spool import Spool
 from .storage.store import Store
 
@@ -27,7 +28,7 @@ class Node:
         trust: Trust,
         settings: Optional[Settings] = None,
     ) -> None:
-        """Layers wait in `folder` until their image is whole, and outlast a restart there."""
+        """Layers wait in `folder` until they are whole, and outlast a restart there."""
         spool, changed = Spool(folder), threading.Condition()
         spool.sweep()
         self._site = Site(name, trust, settings or Settings(), store, spool, changed)
@@ -72,6 +73,15 @@ class Node:
     def pin_owners(self) -> Set[str]:
         """Name the owners whose pins are needed, or may yet be made by an unpacking under way."""
         return {owner for each in self._deliveries.copy().values() for owner in each.pin_owners()}
+
+    def end_leases(self) -> None:
+        """Free the layers that earlier processes, or this one before `close`, left unfinished."""
+
+        def is_needed(key: str) -> bool:
+            delivery = self._deliveries.get(key)
+            return delivery is not None and not delivery.has_ended()
+
+        end_leases(self._site.store, self._site.spool.folder, is_needed)
 
     def report(self, key: str) -> Report:
         return self._deliveries[key].report()

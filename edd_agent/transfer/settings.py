@@ -16,7 +16,7 @@ class Settings(NamedTuple):
         give_up_seconds: A delivery fails after this long without progress, and at once if no
             source is worth asking again. With None it goes on until it is withdrawn.
         recheck_seconds: How often a delivery with nothing to do takes stock again, or never.
-        disk: What must fit on the disk that layers wait on.
+        disk: How much of its disks to leave free.
         platform: Such as `linux/arm/v7`. Empty for the node's own.
     """
 

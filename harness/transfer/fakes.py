@@ -1,6 +1,6 @@
 """Stand-ins for a registry, containerd and a fleet, which need no root.
 
-`storage/store_suite.py` holds `MemoryStore` to what containerd does.
+`store_suite.py` holds `MemoryStore` to what containerd does.
 """
 
 import copy
@@ -10,8 +10,7 @@ import json
 import os
 import tarfile
 import threading
-from collections import Counter
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from functools import cache
 from http.server import BaseHTTPRequestHandler
 from socket import MSG_PEEK
@@ -180,7 +179,7 @@ class MemoryStore(Store):
     def __init__(self):
         self.data = {}
         self._records, self._layouts, self._snapshots = {}, {}, set()
-        self._leased = Counter()
+        self._leases = {}
         self._lock = threading.RLock()
 
     def images(self):
@@ -195,21 +194,20 @@ class MemoryStore(Store):
     def read(self, digest):
         return io.BytesIO(self.data.get(digest, b""))
 
-    @contextmanager
-    def lease(self, blobs, snapshots):
-        with self._lock:
-            self._leased.update([*blobs, *snapshots])
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._leased -= Counter([*blobs, *snapshots])
+    def lease(self, owner, blobs, snapshots, seconds):
+        self._leases[os.urandom(8).hex()] = owner, {*blobs, *snapshots}
+
+    def leases(self):
+        return {name: owner for name, (owner, _) in self._leases.copy().items()}
+
+    def end_lease(self, name):
+        self._leases.pop(name, None)
 
     def add_blob(self, digest, path):
         assert digest_of(path.read_bytes()) == digest
         self.data[digest] = path.read_bytes()
 
-    def add_image(self, names, layout):
+    def add_image(self, names, layout, watch):
         with self._lock:
             layers = zip(layout.layers, layout.snapshots, strict=True)
             packed = [layer for layer, snapshot in layers if snapshot not in self._snapshots]
@@ -235,9 +233,9 @@ class MemoryStore(Store):
         with self._lock:
             for name in names:
                 del self._records[name], self._layouts[name]
-            used = set(self._leased)
+            used = {each for _, held in self._leases.copy().values() for each in held}
             for layout in self._layouts.values():
-                used.update(layout.snapshots, (p.digest for p in layout.documents + layout.layers))
+                used.update(layout.snapshots, (p.digest for p in layout.parts))
             self.remove_blobs(*self.blobs() - used)
             self._snapshots &= used
 

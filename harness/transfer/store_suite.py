@@ -3,6 +3,7 @@
 The `store` fixture also has `remove_images` and `remove_blobs`.
 """
 
+import shutil
 import threading
 
 import pytest
@@ -14,8 +15,8 @@ from edd_agent.transfer.oci.platforms import own_platform
 from edd_agent.transfer.orders import State
 from edd_agent.transfer.storage import pins
 from harness.agent_process import eventually
-from harness.transfer.fakes import FakeRegistry
-from harness.transfer.fleet import Fleet, bytes_from, layers, size_of
+from harness.transfer.fakes import FakeRegistry, Valve
+from harness.transfer.fleet import KEY, Fleet, bytes_from, layers, size_of
 
 
 class StoreSuite:
@@ -56,16 +57,49 @@ class StoreSuite:
         self.fleet.order("b", [image], ["a"])
         assert bytes_from(self.fleet.report("b")) == {"a": size_of(image) - 150_000}
 
+    @pytest.mark.parametrize("then", ["goes on", "is withdrawn", "has no orders"])
+    def test_whole_layers_leave_the_spool_and_outlast_it(self, store, then):
+        image = self.registry.push("app:1", layers(50, 300))
+        other = self.registry.push("other:1", layers(1))
+        self.fleet.install("a", [other])
+        valve, first = Valve.on_last_layer(self.registry, image), image.blobs[-2].digest
+        self.fleet.callback(valve.opened.set)
+        self.fleet.order("a", [image], [""])
+        self.fleet.reach("a", valve.rest)
+        eventually(lambda: len(list(self.fleet.folder.glob("a/blob-*"))) == 1)
+        self.fleet.nodes["a"].close()
+        shutil.rmtree(self.fleet.folder / "a")  # As when a node pod is replaced.
+        store.remove_images(*record_names(other))  # This collects the garbage.
+        assert first in store.blobs()
+        node = self.fleet.start("a")
+        if then == "has no orders":
+            node.end_leases()
+        else:
+            self.fleet.order("a", [image], [""], held=True)
+            assert self.fleet.report("a", State.HELD).missing_bytes == len(valve.data)
+            node.end_leases()
+            assert len(store.leases()) == 1
+        if then == "goes on":
+            valve.opened.set()
+            assert bytes_from(self.deliver(image)) == {"": len(valve.data)}
+        elif then == "is withdrawn":
+            node.withdraw(KEY)
+        eventually(lambda: not store.leases())
+
     def test_an_image_with_a_layer_missing_is_refused(self, store, tmp_path):
         image = self.registry.push("app:1", layers(1))
         layout = self.layout(image)
+        store.lease("test", [part.digest for part in layout.documents], [], 600)
         for part in layout.documents:
             (tmp_path / "blob").write_bytes(self.registry.read(part))
             store.add_blob(part.digest, tmp_path / "blob")
         with pytest.raises(NodeError, match="not found"):
-            store.add_image(record_names(image), layout)
+            store.add_image(record_names(image), layout, lambda: None)
         self.fleet.order("a", [image])
         assert self.fleet.report("a", State.LACKING).lacks == (image.name,)
+        self.fleet.nodes["a"].close()
+        for name in store.leases():
+            store.end_lease(name)
 
     @pytest.mark.parametrize("discarded", [False, True])
     def test_reused_layers_outlive_their_old_image(self, store, discarded):
@@ -100,7 +134,7 @@ class StoreSuite:
         self.fleet.order("b", [image], ["a"])
         self.fleet.report("b")
         assert bytes_from(self.fleet.report("a")) == {"": image.blobs[-1].size}
-        eventually(lambda: image.blobs[-1].digest in store.blobs())
+        eventually(lambda: image.blobs[-1].digest in store.blobs() and not store.leases())
 
     @pytest.mark.parametrize("extra", ["other compression", "no platform"])
     def test_an_index_may_have_more_entries_that_match(self, store, extra):

@@ -1,54 +1,67 @@
+"""The sums, on a made-up disk. `deploy/check rollout` fills a real one."""
+
 from contextlib import nullcontext
+from types import SimpleNamespace
 
 import pytest
 
 from edd_agent.transfer import room
 from edd_agent.transfer.errors import NoRoomError
-from edd_agent.transfer.orders import State
-from edd_agent.transfer.room import EVICTION_SHARES, Disk
-from harness.agent_process import eventually
-from harness.transfer.fleet import KEY, bytes_from, layers, size_of
+from edd_agent.transfer.oci.manifests import Part
+from edd_agent.transfer.room import EVICTION_SHARES, Disk, Room
 
 POD = Disk(True, EVICTION_SHARES)
+MB = 10**6
+LAYER, TAR = Part("layer", MB), Part("tar", MB, is_plain_tar=True)
 
 
 @pytest.fixture
 def free(monkeypatch):
-    """Sets how many of a disk's 100 MB are free."""
+    """Sets how many of a disk's 100 MB are free, and of its 100 inodes."""
 
-    def set_free(megabytes):
-        usage = (10**8, None, int(megabytes * 10**6))
-        monkeypatch.setattr(room.shutil, "disk_usage", lambda path: usage)
+    def set_free(megabytes, inodes=100):
+        sizes = {"f_frsize": 1, "f_blocks": 100 * MB, "f_bavail": int(megabytes * MB)}
+        usage = SimpleNamespace(**sizes, f_files=100, f_favail=inodes)
+        monkeypatch.setattr(room, "os", SimpleNamespace(statvfs=lambda path: usage))
 
     return set_free
 
 
 @pytest.mark.parametrize(
-    ("disk", "megabytes", "fits"),
+    ("disk", "absent", "to_unpack", "least"),
     [
-        (POD, 19, True),
-        (POD, 18, False),
-        (POD, 14, True),  # This kubelet lets pods run below 15%.
-        (POD, 13, False),
-        (POD, 3, False),
-        (Disk(), 1, True),
-        (Disk(), 0.9, False),
+        (POD, [LAYER], [LAYER], 16 + 3),
+        (POD, [LAYER], [LAYER], 11 + 3),  # This kubelet lets pods run below 15%.
+        (POD, [TAR], [TAR], 16 + 2),
+        (POD, [], [LAYER], 16 + 2),
+        (POD, [LAYER, Part("weights", 5 * MB)], [], 16 + 6 + 5),
+        (Disk(), [LAYER, TAR], [LAYER, TAR], 1),
     ],
 )
-def test_a_megabyte_must_fit_above_the_threshold(tmp_path, free, disk, megabytes, fits):
-    free(megabytes)
-    with nullcontext() if fits else pytest.raises(NoRoomError):
-        disk.check(tmp_path / "not/made/yet", 10**6, 10**6, 10**6)
+def test_a_release_must_fit_above_the_threshold(tmp_path, free, disk, absent, to_unpack, least):
+    for megabytes in (least + 0.01, least - 0.01):
+        free(megabytes)
+        with nullcontext() if megabytes > least else pytest.raises(NoRoomError):
+            Room(disk, tmp_path / "not/made/yet").check(absent, 0, to_unpack)
 
 
-def test_a_node_with_no_room_fetches_no_layer_until_it_has(fleet, registry, free):
-    image = registry.push("app:1", layers(1000))
-    free(17)
-    fleet.start("a", disk=POD)
-    fleet.order("a", [image], [""])
-    report = fleet.report("a", State.FAILED)
-    assert (report.fault_reason, report.missing_bytes) == ("NoRoom", image.blobs[-1].size)
-    assert report.fault.startswith("needs about 4 MB, and has 2 MB above the 15%")
+@pytest.mark.parametrize("later", [{"megabytes": 14.9}, {"megabytes": 50, "inodes": 5}])
+def test_a_disk_that_passes_a_threshold_meanwhile_gets_no_more(tmp_path, free, later):
+    watched = Room(POD, tmp_path)
     free(50)
-    eventually(lambda: fleet.nodes["a"].report(KEY).state == State.DONE)
-    assert bytes_from(fleet.report("a")) == {"": size_of(image)}
+    watched.check([LAYER], 0, [LAYER])
+    free(**later)
+    with pytest.raises(NoRoomError):
+        watched.check([LAYER], 0, [LAYER])
+
+
+def test_an_unpacking_that_was_stopped_is_not_begun_again_in_the_same_room(tmp_path, free):
+    watched = Room(POD, tmp_path)
+    free(19)
+    watched.check([], 0, [LAYER])
+    free(15.9)
+    with pytest.raises(NoRoomError, match="stopped unpacking"):
+        watched.while_unpacking()
+    free(19)
+    with pytest.raises(NoRoomError, match="needs about 4 MB, and has 3 MB"):
+        watched.check([], 0, [LAYER])

@@ -32,11 +32,11 @@ class SlowStore(MemoryStore):
         super().__init__()
         self.unpacking, self.may_end = threading.Event(), threading.Event()
 
-    def add_image(self, names, layout):
+    def add_image(self, names, *rest):
         if names[0].endswith(":slow"):
             self.unpacking.set()
             assert self.may_end.wait(120)
-        super().add_image(names, layout)
+        super().add_image(names, *rest)
 
 
 @pytest.fixture

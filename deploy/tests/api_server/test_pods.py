@@ -106,11 +106,11 @@ def test_a_rollout_that_is_deleted_during_an_unpacking_holds_up_no_other(plane, 
     slow, store = new_image(plane), stores["a1"]
     unpacking, may_end, add_image = threading.Event(), threading.Event(), store.add_image
 
-    def unpack(names, layout):
+    def unpack(names, *rest):
         if slow.name in names:
             unpacking.set()
             assert may_end.wait(300)
-        add_image(names, layout)
+        add_image(names, *rest)
 
     store.add_image = unpack
     try:

@@ -2,71 +2,64 @@
 
 import json
 import os
-from contextlib import closing
 from pathlib import Path
 
 import pytest
 
-from deploy.tests.rollout.daemons import Node, write_containerd_settings
-from deploy.tests.testbed.namespaces import Sandbox, wait_for
-from deploy.tests.tools import ROOT, attempt, run
+from deploy.tests.rollout.store import RELEASES, running_containerd
+from deploy.tests.tools import ROOT, run
 from edd_agent.transfer.errors import NodeError
 from edd_agent.transfer.oci.manifests import digest_of
 from edd_agent.transfer.orders import Content, File, Gate, Orders, Rate
 from edd_agent.transfer.plain import to_plain
-from edd_agent.transfer.storage.containerd import Containerd
+from edd_agent.transfer.storage import discovery
+from edd_agent.transfer.storage.containerd import running_pod
 from harness.transfer.fakes import FakeRegistry, credentials
 from harness.transfer.fleet import layers, size_of
 from harness.transfer.store_suite import StoreSuite
 
 
-class RealStore(Containerd):
-    def remove_images(self, *names):
-        self._ask("images", "remove", "--sync", *names)
-
-    def remove_blobs(self, *digests):
-        self._ask("content", "delete", *digests)
+@pytest.fixture(scope="module", params=[*RELEASES, pytest.param(("1.6", "1.6"), id="1.6")])
+def containerd(namespaces, tmp_path_factory, request):
+    with running_containerd(tmp_path_factory.mktemp("containerd"), request.param) as daemon:
+        yield daemon
 
 
-@pytest.fixture(scope="module")
-def socket(namespaces, tmp_path_factory):
-    with closing(Sandbox(tmp_path_factory.mktemp("containerd"))) as host:
-        settings = write_containerd_settings(host.folder, Node.socket)
-        host.start("containerd", "containerd", "--config", settings)
-        socket = f"{host.root}{Node.socket}"
-        wait_for(
-            lambda: not attempt("ctr", "--address", socket, "version").returncode, "containerd"
-        )
-        yield socket
-
-
-@pytest.mark.core
 class TestContainerd(StoreSuite):
     @pytest.fixture
-    def store(self, socket):
+    def store(self, containerd):
         # In the kubelet's namespace, CRI would give each image one more name in the background.
-        store = RealStore(socket, namespace="suite", snapshotter="native")
+        store = containerd.store("suite", snapshotter="native")
         yield store
-        assert not store._ask("leases", "list", "--quiet")
+        assert not store.all_leases()
         if names := store.images():
             store.remove_images(*names)
 
-    def test_the_snapshotter_is_the_one_that_images_are_unpacked_with(self, store, socket):
+    def test_the_snapshotter_is_the_one_that_images_are_unpacked_with(self, store, containerd):
         self.deliver(self.registry.push("app:1", [b"data"]))
-        assert Containerd(socket, namespace="suite").snapshots() == store.snapshots() != set()
+        assert containerd.store("suite").snapshots() == store.snapshots() != set()
 
     @pytest.mark.parametrize("size", [0, 1, 2**18, 5_000_001])
     def test_a_blob_is_written_once_and_read_from_any_byte(self, store, tmp_path, size):
         data = os.urandom(size)
         (tmp_path / "blob").write_bytes(data)
-        with store.lease([digest_of(data)], []):
-            for _ in range(2):
-                store.add_blob(digest_of(data), tmp_path / "blob")
-            assert digest_of(data) in store.blobs()
-            with store.read(digest_of(data)) as stream:
-                for offset in (size // 2, 0, size):
-                    stream.seek(offset)
-                    assert stream.read() == data[offset:]
+        store.lease("owner", [digest_of(data)], [], 600)
+        for _ in range(2):
+            store.add_blob(digest_of(data), tmp_path / "blob")
+        store.collect_garbage()
+        with store.read(digest_of(data)) as stream:
+            for offset in (size // 2, 0, size):
+                stream.seek(offset)
+                assert stream.read() == data[offset:]
+        assert digest_of(data) in store.blobs()
+        store.end_lease(*store.leases())
+
+    def test_a_lease_that_nobody_ends_runs_out(self, store, tmp_path):
+        (tmp_path / "blob").write_bytes(b"left")
+        store.lease("owner", [digest_of(b"left")], [], -1)
+        store.add_blob(digest_of(b"left"), tmp_path / "blob")
+        store.collect_garbage()
+        assert (store.leases(), digest_of(b"left") in store.blobs()) == ({}, False)
 
     def test_a_refused_blob_gives_containerds_reason_and_leaves_nothing(self, store, tmp_path):
         (tmp_path / "blob").write_bytes(b"wrong" * 10**6)
@@ -77,8 +70,7 @@ class TestContainerd(StoreSuite):
 
 
 @pytest.mark.parametrize("kind", ["image", "file"])
-@pytest.mark.core
-def test_nodes_need_only_python_3_6(socket, tmp_path, kind):
+def test_nodes_need_only_python_3_6(containerd, tmp_path, kind):
     with FakeRegistry() as registry:
         image = registry.push("app:1", layers(1000, 10))
         layer = image.blobs[-2]
@@ -92,7 +84,7 @@ def test_nodes_need_only_python_3_6(socket, tmp_path, kind):
         given = {
             "package": str(ROOT / "edd_agent/transfer"),
             "folder": str(tmp_path),
-            "socket": socket,
+            "socket": containerd.socket,
             "credentials": credentials(),
             "orders": {node: orders(node) for node in "ab"},
         }
@@ -106,8 +98,15 @@ def test_nodes_need_only_python_3_6(socket, tmp_path, kind):
     ]
 
 
-def test_a_pod_is_known_only_to_the_containerd_that_runs_it(socket, tmp_path):
-    store = RealStore(socket, namespace="pods", snapshotter="native")
+def test_a_pod_finds_the_containerd_that_runs_it(containerd, tmp_path, monkeypatch):
+    """Before it come a mount of nothing, a socket that nobody serves, and another containerd."""
     label = "--label=io.kubernetes.pod.uid=ours"
-    store._ask("containers", "create", label, "--rootfs", str(tmp_path), "made-up", "true")
-    assert [store.runs_pod(uid) for uid in ("ours", "theirs")] == [True, False]
+    containerd.store()._ask("containers", "create", label, "--rootfs", str(tmp_path), "pod", "true")
+    (tmp_path / "dead.sock").touch()
+    with running_containerd(tmp_path / "dockers", ("1.7", "1.7")) as dockers:
+        found = (str(tmp_path), f"{tmp_path}/dead.sock", dockers.socket, containerd.socket)
+        monkeypatch.setattr(discovery, "SOCKETS", found)
+        assert running_pod("ours").address() == containerd.socket
+        assert [each.store().runs_pod() for each in (containerd, dockers)] == [True, False]
+        with pytest.raises(NodeError, match="does not run this pod, so it is not the kubelet's"):
+            running_pod("ours", dockers.socket)

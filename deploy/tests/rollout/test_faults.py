@@ -33,7 +33,7 @@ def assert_nothing_left(fleet, seconds=10, unfinished=()):
         assert name in unfinished or not kept
         assert not [*node.folder.glob(".ansible/tmp/*"), *node.root.glob("run/ran")]
         if node.processes("containerd".__eq__):
-            assert not node.ctr("leases", "list", "--quiet")
+            assert name in unfinished or not node.ctr("leases", "list", "--quiet")
             assert len(node.ctr("content", "active").splitlines()) == 1  # The heading.
     assert not [
         *fleet.controller.folder.glob(".ansible/tmp/*"),

@@ -9,25 +9,23 @@ from edd_agent.cluster.lifecycle import first_to_end, until_signalled
 from edd_agent.cluster.node.pod import NodePod, Settings
 from edd_agent.model.errors import EddError
 from edd_agent.transfer.errors import NodeError
-from edd_agent.transfer.storage.containerd import Containerd
-from edd_agent.transfer.storage.discovery import find_socket
+from edd_agent.transfer.storage.containerd import Containerd, running_pod
 
 _SOCKET_CHECK_SECONDS = 5.0
 _MOST_SOCKET_FAILURES = 3
 
 
 async def run_node(settings: Settings) -> None:
+    given, snapshotter = settings.containerd_socket or "", settings.snapshotter or ""
     try:
-        path = find_socket(settings.containerd_socket or "")
-        store = Containerd(path, snapshotter=settings.snapshotter or "")
-        # Images that went into another containerd would be reported done, and be of no use.
-        if settings.pod_uid and not store.runs_pod(settings.pod_uid):
-            raise NodeError(
-                "this containerd does not run this pod, so it is not the kubelet's. "
-                "Set the chart's node.containerdSocket"
-            )
+        if settings.pod_uid:
+            store = running_pod(settings.pod_uid, given, snapshotter)
+        else:
+            store = Containerd(given, snapshotter=snapshotter)
+        path = store.address()
     except NodeError as error:
-        raise EddError(f"--containerd-socket: {error}") from None
+        advice = ". Set the chart's node.containerdSocket" if settings.pod_uid else ""
+        raise EddError(f"--containerd-socket: {error}{advice}") from None
     api = ApiServer()
     pod = NodePod(api, settings, store)
     try:

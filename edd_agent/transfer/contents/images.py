@@ -1,7 +1,7 @@
 """The images of a release. A layer that several share is fetched once."""
 
 from concurrent.futures import Future
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import (
     IO,
@@ -24,7 +24,9 @@ from ..oci.manifests import LARGEST_DOCUMENT, Layout, Part, digest_of, read_layo
 from ..oci.names import DIGEST, ImageName, parse_image
 from ..oci.platforms import own_platform
 from ..orders import Content, Image
+from ..room import Room
 from ..settings import Settings
+from ..storage.leases import Lease
 from ..storage.pins import needs_pin, pin
 from ..storage.spool import Draft, Spool
 from ..storage.store import Record, Store
@@ -55,7 +57,8 @@ class Images(Payload):
         settings: Settings,
     ) -> None:
         self._key, self._content = key, content
-        self._platform, self._disk = settings.platform or own_platform(), settings.disk
+        self._platform = settings.platform or own_platform()
+        self._room, self._lease = Room(settings.disk, spool.folder), Lease(store, spool.folder, key)
         self._store, self._spool, self._installer = store, spool, installer
         self._blobs: Set[str] = set()
         self._snapshots: Set[str] = set()
@@ -68,7 +71,6 @@ class Images(Payload):
         self._asked_as: Dict[str, ImageName] = {}
         self._leased: Set[Image] = set()
         self._jobs: List[Future[object]] = []
-        self._handed_over: Set[str] = set()
 
     def take_stock(self) -> None:
         names = {image: record_names(image) for image in self._content.images}
@@ -96,19 +98,19 @@ class Images(Payload):
         while known != self._layouts:  # Each document that is found may name more.
             known = self._layouts
             for image in self._unfinished():
-                self._claim(part.digest for part in _parts(known[image]))
+                self._claim(part.digest for part in known[image].parts)
             self._read_layouts()
+        self._hold()
 
     @contextmanager
     def working(self) -> Iterator[None]:
-        self._leased, self._handed_over, self._jobs, self._leases = set(), set(), [], ExitStack()
+        self._leased, self._jobs = set(), []
         try:
             yield
             self._wait_for_jobs()
         finally:
             for job in reversed(self._jobs):
                 job.cancel()
-            self._installer.submit(self._leases.close)
 
     def wanted(self) -> Iterator[Tuple[Part, Draft]]:
         tried: Set[str] = set()
@@ -118,11 +120,11 @@ class Images(Payload):
             for image in self._unfinished():
                 yield from self._lacking(image, known[image].documents, tried)
             self._read_layouts()
-        self._lease()
+        self._prepare()
         readable = [each for each in self._unfinished() if each in self._leased]
         for image in readable:
             layout = self._layouts[image]
-            yield from self._lacking(image, layout.documents + self._to_unpack(layout), tried)
+            yield from self._lacking(image, self._needed(layout), tried)
             if image not in self._ready:
                 self._start_installing(image)
         for image in readable:
@@ -130,6 +132,9 @@ class Images(Payload):
             yield from self._lacking(image, requested, tried)
             if requested:
                 self._start_installing(image)
+
+    def check_room(self) -> None:
+        self._room.while_spooling()
 
     def from_origin(self, origin: Origin, part: Part, offset: int) -> Response:
         return origin.open_part(self._asked_as[part.digest], part, offset)
@@ -166,6 +171,9 @@ class Images(Payload):
         self._spool.release(self._key)
         self._spool.sweep(unwanted=self._sizes.keys() & self._blobs)
 
+    def end_lease(self) -> None:
+        self._lease.end()
+
     def _open(self, digest: str) -> ContextManager[IO[bytes]]:
         draft = self._spool.whole(digest)
         if draft:
@@ -192,7 +200,7 @@ class Images(Payload):
 
     def _is_ready(self, image: Image, records: Mapping[str, Record]) -> bool:
         layout = self._layouts[image]
-        if layout.snapshots is None:
+        if layout.snapshots is None or any(p.digest not in self._blobs for p in layout.extras):
             return False
         names, to_unpack = record_names(image), self._to_unpack(layout)
         named = [records[name].digest == image.digest for name in names if name in records]
@@ -205,6 +213,9 @@ class Images(Payload):
     def _to_unpack(self, layout: Layout) -> Tuple[Part, ...]:
         return layout.layers[unpacked_count(layout.snapshots or (), self._snapshots) :]
 
+    def _needed(self, layout: Layout) -> Tuple[Part, ...]:
+        return layout.documents + self._to_unpack(layout) + layout.extras
+
     def _read_layouts(self) -> None:
         layouts = {}
         for image in self._content.images:
@@ -212,9 +223,9 @@ class Images(Payload):
                 layouts[image] = read_layout(image.digest, self._platform, self._read_document)
             except ImageError as error:
                 raise type(error)(f"{image.name}: {error}") from None
-            if layouts[image].extras:
-                raise ImageError(f"{image.name} is an OCI artifact, which nodes cannot yet take")
-        parts = (part for layout in layouts.values() for part in _parts(layout))
+            if layouts[image].flaw:
+                raise ImageError(f"{image.name}: no kubelet can use it: {layouts[image].flaw}")
+        parts = (part for layout in layouts.values() for part in layout.parts)
         self._sizes = {part.digest: part.size for part in parts if part.size is not None}
         self._layouts = layouts
         self._list_blobs()
@@ -237,45 +248,57 @@ class Images(Payload):
         self, image: Image, parts: Tuple[Part, ...], tried: Set[str]
     ) -> Iterator[Tuple[Part, Draft]]:
         for part in parts:
-            if part.digest not in self._blobs and part.digest not in tried:
-                draft = self._spool.claim(self._key, part.digest)
-                if not draft.whole:
-                    tried.add(part.digest)
-                    self._asked_as[part.digest] = parse_image(image.name)
-                    yield part, draft
-                if image in self._leased:  # The store takes it in while the next one arrives.
-                    self._submit(partial(self._hand_over, part.digest))
+            if part.digest in self._blobs:
+                continue
+            draft = self._spool.claim(self._key, part.digest)
+            # The store is looked at again, since the blob may have been handed over just now.
+            if part.digest not in tried and not self._is_here(part.digest):
+                if not self._room.spool_has((part.size or 0) - draft.size):
+                    self._wait_for_jobs()  # They empty the spool.
+                tried.add(part.digest)
+                self._asked_as[part.digest] = parse_image(image.name)
+                yield part, draft
+            if image in self._leased and self._spool.whole(part.digest):
+                self._lease.renew()
+                # The store takes it in while the next one arrives.
+                self._submit(partial(self._hand_over, part.digest))
 
-    def _lease(self) -> None:
-        """Hold on to what will be reused, which is known only once the manifests are here."""
-        new = {
-            image: self._layouts[image]
-            for image in self._unfinished()
-            if image not in self._leased and self._layouts[image].snapshots is not None
-        }
-        if not new:
+    def _readable(self) -> Dict[Image, Layout]:
+        """Give the unfinished images whose manifests and configuration are here."""
+        layouts = ((image, self._layouts[image]) for image in self._unfinished())
+        return {image: layout for image, layout in layouts if layout.snapshots is not None}
+
+    def _prepare(self) -> None:
+        """Lease and make sure of the room, which can be done only once the manifests are here."""
+        readable = self._readable()
+        if readable.keys() <= self._leased:
             return
-        blobs = {part.digest for layout in new.values() for part in _parts(layout)}
-        snapshots = {each for layout in new.values() for each in layout.snapshots or ()}
-        self._claim(blobs)
-        self._look_again()
-        if all(layout.snapshots is not None for layout in self._layouts.values()):
+        self._claim(part.digest for layout in readable.values() for part in layout.parts)
+        self._hold()
+        self._look_again()  # Until now, removing an image could take away what is to be reused.
+        if self._knows_all():
             self._spool.keep_only(self._key, self._sizes)  # The rest were for earlier orders.
-        self._check_room()
-        self._submit(partial(self._leases.enter_context, self._store.lease(blobs, snapshots)))
-        self._leased.update(new)
-        # Until the lease is made, removing an image could take away what is to be reused.
-        if blobs & self._blobs or snapshots & self._snapshots:
-            self._look_again()
+        self._check_room(readable)
+        self._leased.update(readable)
 
-    def _check_room(self) -> None:
-        needed = self._listing.needed & self._sizes.keys()
-        absent = {each: self._sizes[each] for each in (needed | self._requested) - self._blobs}
-        to_fetch = sum(self._bytes_missing(*blob) for blob in absent.items())
-        layers = {
-            p.digest: p.size or 0 for each in self._layouts.values() for p in self._to_unpack(each)
-        }
-        self._disk.check(self._spool.folder, to_fetch, sum(absent.values()), sum(layers.values()))
+    def _hold(self) -> None:
+        layouts = self._readable().values()
+        if layouts:
+            blobs = {part.digest for layout in layouts for part in layout.parts}
+            snapshots = {each for layout in layouts for each in layout.snapshots or ()}
+            self._lease.hold(blobs, snapshots, only=self._knows_all())
+
+    def _knows_all(self) -> bool:
+        return all(layout.snapshots is not None for layout in self._layouts.values())
+
+    def _check_room(self, layouts: Mapping[Image, Layout]) -> None:
+        wanted = {part for layout in layouts.values() for part in self._needed(layout)}
+        wanted.update(part for image in layouts for part in self._requested_of(image))
+        absent = [part for part in wanted if part.digest not in self._blobs]
+        drafts = filter(None, (self._spool.find(part.digest) for part in absent))
+        to_unpack = {part for layout in layouts.values() for part in self._to_unpack(layout)}
+        self._room.find_store(self._store.folder())
+        self._room.check(absent, sum(draft.size for draft in drafts), to_unpack)
 
     def _look_again(self) -> None:
         self._wait_for_jobs()
@@ -298,27 +321,23 @@ class Images(Payload):
 
     def _start_installing(self, image: Image) -> None:
         layout = self._layouts[image]
-        if all(self._is_here(part.digest) for part in layout.documents + self._to_unpack(layout)):
+        if all(self._is_here(part.digest) for part in self._needed(layout)):
             self._submit(partial(self._install, image, layout))
 
     def _hand_over(self, digest: str) -> None:
-        """Its draft stays until the image is named, since a lease ends with an interruption."""
+        """Move a blob from the spool to the store, where the lease keeps it."""
         draft = self._spool.whole(digest)
-        if draft and digest not in self._handed_over and digest not in self._blobs:
-            self._store.add_blob(digest, draft.path)
-            self._handed_over.add(digest)
+        if draft:
+            if digest not in self._blobs:
+                self._room.before_storing(draft.size)
+                self._store.add_blob(digest, draft.path)
+                self._blobs.add(digest)
+            self._spool.release(self._key, [digest])
 
     def _install(self, image: Image, layout: Layout) -> None:
-        digests = {part.digest for part in _parts(layout)}
-        for digest in digests:
-            self._hand_over(digest)
-        self._store.add_image(record_names(image), layout)
-        self._blobs.update(digests & self._handed_over)
-        self._spool.release(self._key, digests & self._blobs)
+        for part in layout.parts:
+            self._hand_over(part.digest)
+        self._store.add_image(record_names(image), layout, self._room.while_unpacking)
         if self._content.pin:
             pin(self._store, self._content.pin, record_names(image))
         self._ready.add(image)
-
-
-def _parts(layout: Layout) -> Tuple[Part, ...]:
-    return layout.documents + layout.layers

@@ -46,6 +46,9 @@ class Payload:
     def drop_drafts(self) -> None:
         raise NotImplementedError
 
+    def end_lease(self) -> None:
+        """Let the store drop what belongs to no image. This may wait for the store."""
+
     def working(self) -> ContextManager[None]:
         """Return the block in which `wanted` may be called. Its end waits for installations.
 
@@ -56,6 +59,9 @@ class Payload:
     def wanted(self) -> Iterator[Tuple[Part, Draft]]:
         """Yield each lacking part once, and install whatever the caller's fetches complete."""
         raise NotImplementedError
+
+    def check_room(self) -> None:
+        """Raise `NoRoomError` if a draft may grow no further."""
 
     def from_origin(self, origin: Origin, part: Part, offset: int) -> Response:
         raise NotImplementedError

@@ -9,8 +9,7 @@ _SHORT = len("sha256:") + 10
 
 def with_blobs(image: Image, layout: Layout) -> Image:
     """List all that one platform of an image has, manifests included, each once."""
-    parts = layout.documents + layout.layers + layout.extras
-    sizes = {part.digest: part.size or 0 for part in parts}
+    sizes = {part.digest: part.size or 0 for part in layout.parts}
     snapshots = dict(zip((layer.digest for layer in layout.layers), layout.snapshots or ()))
     return image._replace(
         blobs=tuple(Blob(*each) for each in sizes.items()),

@@ -6,7 +6,7 @@ from typing import Any, Callable, Dict, List, NamedTuple, Optional, Tuple
 
 from ..errors import ImageError, PlatformError
 from .names import DIGEST
-from .platforms import platform_of, runnable, spelt_out, windows_builds_behind
+from .platforms import may_run, platform_of, runnable, spelt_out, windows_builds_behind
 
 LARGEST_DOCUMENT = 2**22  # containerd's limit for a manifest.
 _OCI_TYPE = "application/vnd.oci.image.{}.v1+json"
@@ -28,6 +28,7 @@ class Part(NamedTuple):
     size: Optional[int] = None
     is_manifest: bool = False
     urls: Tuple[str, ...] = ()
+    is_plain_tar: bool = False
 
 
 class Layout(NamedTuple):
@@ -41,6 +42,7 @@ class Layout(NamedTuple):
         snapshots: For each layer, containerd's name for the file system up to and including it.
             None until the configuration has been read.
         extras: Blobs that are no part of a file system, such as an artifact's model weights.
+        flaw: Why a kubelet could not use it, though its blobs can be listed.
     """
 
     media_type: str
@@ -49,6 +51,11 @@ class Layout(NamedTuple):
     layers: Tuple[Part, ...] = ()
     snapshots: Optional[Tuple[str, ...]] = None
     extras: Tuple[Part, ...] = ()
+    flaw: str = ""
+
+    @property
+    def parts(self) -> Tuple[Part, ...]:
+        return self.documents + self.layers + self.extras
 
 
 # Returns a document's verified bytes, or None if they are not at hand.
@@ -92,17 +99,29 @@ class _Walk:
         blobs, described = manifest["layers"] or (), manifest["config"]
         layers = tuple(_part(blob, False) for blob in blobs if _is_layer(blob))
         extras = tuple(_part(blob, False) for blob in blobs if not _is_layer(blob))
-        if described.get("mediaType", _IMAGE_CONFIGS[0]) not in _IMAGE_CONFIGS:
-            # An artifact's configuration has a form of its own, which need not even be JSON.
-            return layout._replace(snapshots=(), extras=(_part(described, False), *layers, *extras))
-        config = self._open(_part(described, False))
-        if config is None:
+        is_image = described.get("mediaType", _IMAGE_CONFIGS[0]) in _IMAGE_CONFIGS
+        is_in_an_index = len(self._documents) > 1
+        data = self._bytes_of(_part(described, False))
+        if data is None:
             return layout._replace(layers=layers, extras=extras)
-        layout = layout._replace(platform=layout.platform or _checked_platform(config, wanted))
-        if "rootfs" not in config:  # Some tools give an artifact an image's type all the same.
-            return layout._replace(snapshots=(), extras=layers + extras)
+        artifact = layout._replace(snapshots=(), extras=layers + extras)
+        try:
+            config = dict(json.loads(data.decode()))
+        except (ValueError, TypeError):
+            if is_image:
+                raise
+            return artifact._replace(flaw="its configuration is not a JSON object")
+        if is_in_an_index and not layout.platform and not platform_of(config):
+            artifact = artifact._replace(flaw="its index names no platform for it")
+        if not is_image:
+            return artifact
+        platform = layout.platform or _checked_platform(config, wanted)
+        if not layers:  # Some tools give an artifact an image's type all the same.
+            return artifact._replace(platform=platform)
+        if "rootfs" not in config:
+            return artifact._replace(flaw="its configuration does not list its layers")
         snapshots = _chain_ids(config["rootfs"]["diff_ids"] or [], len(layers))
-        return layout._replace(layers=layers, snapshots=snapshots, extras=extras)
+        return layout._replace(platform=platform, layers=layers, snapshots=snapshots, extras=extras)
 
     def _open_others(self, entries: List[_Document], platform: str) -> None:
         """Add the manifests that containerd's import reads, though it unpacks none of them."""
@@ -112,18 +131,23 @@ class _Walk:
                 self._open_others(_matching(nested, platform), platform)
 
     def _open(self, part: Part) -> Optional[_Document]:
+        data = self._bytes_of(part)
+        return None if data is None else dict(json.loads(data.decode()))
+
+    def _bytes_of(self, part: Part) -> Optional[bytes]:
         if (part.size or 0) > LARGEST_DOCUMENT:
             raise ImageError(f"{part.digest} is too large for a manifest or a configuration")
         data = self._read(part)
         self._documents[part.digest] = part if data is None else part._replace(size=len(data))
-        return None if data is None else dict(json.loads(data.decode()))
+        return data
 
 
 def _part(descriptor: _Document, is_manifest: bool) -> Part:
     digest, size = descriptor["digest"], descriptor["size"]
     if not DIGEST.fullmatch(digest) or not isinstance(size, int) or size < 0:
         raise ValueError  # A digest becomes a file's name, so nothing else may pass.
-    return Part(digest, size, is_manifest, tuple(map(str, descriptor.get("urls") or ())))
+    urls = tuple(map(str, descriptor.get("urls") or ()))
+    return Part(digest, size, is_manifest, urls, descriptor.get("mediaType", "").endswith(".tar"))
 
 
 def _is_layer(descriptor: _Document) -> bool:
@@ -152,9 +176,11 @@ def _candidates(entries: List[_Document], wanted: str) -> List[_Document]:
 
 
 def _checked_platform(config: _Document, wanted: str) -> str:
+    """A kubelet pulls a lone manifest whatever it is for, but cannot run another architecture."""
     platform = platform_of(config)
-    runs = spelt_out(platform) in runnable(wanted)
-    if platform and (not runs or windows_builds_behind(config, wanted) is None):
+    if not platform or config["architecture"] == "unknown":
+        return ""
+    if not may_run(platform, wanted) or windows_builds_behind(config, wanted) is None:
         raise PlatformError(f"the image has nothing for {wanted}")
     return platform
 

@@ -61,6 +61,12 @@ def runnable(name: str) -> List[str]:
     return found
 
 
+def may_run(image: str, node: str) -> bool:
+    """A 64-bit node does not say which level its processor has, so it may have any."""
+    built, own = (spelt_out(name).split("/")[:2] for name in (image, node))
+    return spelt_out(image) in runnable(node) or (built == own and own[1] in _WITH_32_BITS)
+
+
 def windows_builds_behind(described: Mapping[str, Any], node: str) -> Optional[int]:
     """Say how much older an image's Windows is than a node's, or None if it cannot run there."""
     own, stated = _BUILD.search(node), _BUILD.match(described.get("os.version") or "")

@@ -23,7 +23,7 @@ from ..storage.discovery import find_socket
 from ..storage.spool import Spool
 from ..storage.store import Store
 from .folder import Folder, receive, send
-from .messages import Message, access_in, settings_in, store_in
+from .messages import Message, access_in, disk_for, settings_in, store_in
 
 FINISHED = (State.DONE, State.FAILED, State.LACKING)
 _KEY = "rollout"
@@ -67,6 +67,8 @@ class _Daemon:
         self._settings = settings_in(message)
         self._linger_seconds: float = message["linger_seconds"]
         self._orders = from_plain(Orders, message["orders"])
+        if self._orders.content.images:
+            self._settings = self._settings._replace(disk=disk_for(self._store))
         self._run_id, self._place = message["run"], _place(self._orders, message["settings"])
         trust = SharedSecret(message["node"], **message["credentials"])
         self._node = Node(message["node"], self._store, folder.path, trust, self._settings)

@@ -1,8 +1,11 @@
 """The JSON messages that a node is sent. They hold secrets, so none is ever written to disk."""
 
+from contextlib import suppress
 from typing import Any, Dict
 
+from ..errors import NodeError
 from ..network.access import Access, Login
+from ..room import EVICTION_SHARES, Disk
 from ..settings import Settings
 from ..storage.containerd import Containerd
 
@@ -26,6 +29,14 @@ def store_in(message: Message) -> Containerd:
         query_seconds=max(4 * given["stall_seconds"], 120),
         import_seconds=max(given["attempt_seconds"], 120),
     )
+
+
+def disk_for(store: Containerd) -> Disk:
+    """Mind a kubelet's thresholds only where there is one."""
+    with suppress(NodeError):  # The delivery will meet the same fault, and report it.
+        if store.runs_pod():
+            return Disk(keep_free=EVICTION_SHARES)
+    return Disk()
 
 
 def settings_in(message: Message) -> Settings:

@@ -1,4 +1,4 @@
-"""List what containerd has, and move blobs, through its own API, which needs only its socket.
+"""List, lease and move what containerd has through its own API, which needs only its socket.
 
 `ctr` takes a process for each question, cannot start in the middle of a blob, waits for an answer
 to each small piece that it moves, and hashes what containerd hashes again.
@@ -8,7 +8,6 @@ import io
 import os
 import socket
 from contextlib import closing, contextmanager, suppress
-from pathlib import Path
 from typing import (
     IO,
     Any,
@@ -16,6 +15,8 @@ from typing import (
     Dict,
     Generator,
     Iterator,
+    List,
+    Mapping,
     NamedTuple,
     Optional,
     Set,
@@ -30,6 +31,8 @@ from .store import Record
 _CONTENT = "/containerd.services.content.v1.Content"
 _IMAGES = "/containerd.services.images.v1.Images"
 _CONTAINERS = "/containerd.services.containers.v1.Containers"
+_INTROSPECTION = "/containerd.services.introspection.v1.Introspection"
+_LEASES = "/containerd.services.leases.v1.Leases"
 _SNAPSHOTS = "/containerd.services.snapshots.v1.Snapshots"
 _COMMITTED = 3
 _NOT_FOUND, _ALREADY_EXISTS = 5, 6
@@ -65,31 +68,58 @@ class Api(NamedTuple):
         infos = self._list(_SNAPSHOTS, {1: snapshotter.encode()})
         return {_text(info, 1) for info in infos if (3, _COMMITTED) in _fields(info)}
 
-    def has_container(self, label: str, value: str) -> bool:
-        return bool(list(self._list(_CONTAINERS, {1: f'labels."{label}"=="{value}"'.encode()})))
+    def has_container(self, label: str, value: str = "") -> bool:
+        """With no value, any will do."""
+        test = f'labels."{label}"' + (value and f'=="{value}"')
+        return bool(list(self._list(_CONTAINERS, {1: test.encode()})))
+
+    def content_folder(self) -> str:
+        """A Plugin has what it exports in field 5."""
+        request = _message({1: b"type==io.containerd.content.v1"})
+        (answer,) = self._ask(_INTROSPECTION, "Plugins", request)
+        return _labels(_first(answer, 1), 5).get("root", "")
+
+    def leases(self) -> Dict[str, Dict[str, str]]:
+        """Give each lease's labels, by its name."""
+        return {_text(lease, 1): _labels(lease, 3) for lease in self._list(_LEASES, {})}
+
+    def leased(self, lease: str) -> Set[str]:
+        """Name the blobs and snapshots in a lease."""
+        answers = self._ask(_LEASES, "ListResources", _message({1: lease.encode()}), _NOT_FOUND)
+        return {_text(resource, 1) for answer in answers for resource in _every(answer, 1)}
+
+    def create_lease(self, name: str, labels: Mapping[str, str], digest: str) -> None:
+        """Make a lease on one blob, which need not be there yet."""
+        lease = _message({1: name.encode()})
+        self._ask(_LEASES, "Create", lease + _map(3, labels))
+        resource = _message({1: digest.encode(), 2: b"content"})
+        self._ask(_LEASES, "AddResource", lease + _message({2: resource}))
+
+    def delete_lease(self, name: str) -> None:
+        self._ask(_LEASES, "Delete", _message({1: name.encode()}), _NOT_FOUND)
 
     def open(self, digest: str) -> IO[bytes]:
         """Return a stream that can seek. It is empty if containerd lacks the blob."""
         return io.BufferedReader(_Blob(lambda offset: self._pieces(digest, offset)))
 
-    def write(self, digest: str, path: Path) -> None:
+    def write(self, digest: str, file: IO[bytes], labels: Mapping[str, str]) -> None:
         """Hand over a blob, which containerd checks. Only a lease or an image keeps it there."""
         # containerd resumes a half-written blob of the same name, whatever its bytes were.
         name = f"edd-agent-{os.urandom(8).hex()}".encode()
         try:
-            with self._call(_CONTENT, "Write", _ALREADY_EXISTS) as call, path.open("rb") as file:
+            with self._call(_CONTENT, "Write", _ALREADY_EXISTS) as call:
                 call.ignore_answers()
-                size = os.fstat(file.fileno()).st_size
+                size = file.seek(0, io.SEEK_END)
+                file.seek(0)
                 # The fields of a WriteContentRequest: action, ref, total, expected, offset, data.
                 blob: Dict[int, Union[int, bytes]] = {2: name, 3: size, 4: digest.encode()}
                 for offset in range(0, size, _PIECE):
                     call.send(_message({1: _WRITE, **blob, 5: offset, 6: file.read(_PIECE)}))
-                call.send(_message({1: _COMMIT, **blob, 5: size}))
+                call.send(_message({1: _COMMIT, **blob, 5: size}) + _map(7, labels))
                 list(call.answers())
         except NodeError:
-            with suppress(NodeError), self._call(_CONTENT, "Abort", _NOT_FOUND) as call:
-                call.send(_message({1: name}))
-                list(call.answers())
+            with suppress(NodeError):
+                self._ask(_CONTENT, "Abort", _message({1: name}))
             raise
 
     def _pieces(self, digest: str, offset: int) -> _Pieces:
@@ -103,6 +133,15 @@ class Api(NamedTuple):
             call.send(_message(request))
             for answer in call.answers():
                 yield from _every(answer, 1)
+
+    def _ask(
+        self, service: str, method: str, request: bytes, harmless: int = 0
+    ) -> List[memoryview]:
+        answers: List[memoryview] = []
+        with self._call(service, method, harmless) as call:
+            call.send(request)
+            answers += call.answers()
+        return answers
 
     @contextmanager
     def _call(self, service: str, method: str, harmless: int = 0) -> Iterator[Call]:
@@ -173,6 +212,11 @@ def _message(fields: Dict[int, Union[int, bytes]]) -> bytes:
         else varint(number << 3 | 2) + varint(len(value)) + value
         for number, value in fields.items()
     )
+
+
+def _map(field: int, entries: Mapping[str, str]) -> bytes:
+    pairs = (_message({1: key.encode(), 2: value.encode()}) for key, value in entries.items())
+    return b"".join(_message({field: pair}) for pair in pairs)
 
 
 def _fields(message: memoryview) -> Iterator[Tuple[int, Union[int, memoryview]]]:

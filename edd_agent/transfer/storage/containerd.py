@@ -1,25 +1,27 @@
-"""Keep images in containerd. `ctr` leases, unpacks and labels them, and the API does the rest."""
+"""Keep images in containerd. `ctr` names, unpacks and labels them, and the API does the rest."""
 
+import io
 import json
 import os
 import subprocess
 import tarfile
 import time
 from collections import Counter
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from threading import Timer
-from typing import IO, Collection, Dict, Iterator, List, Mapping, Optional, Sequence, Set
+from typing import IO, Callable, Collection, Dict, Iterator, List, Mapping, Optional, Sequence, Set
 
 from ..errors import NodeError
 from ..oci.manifests import Layout, digest_of
 from .api import Api
-from .discovery import find_ctr, find_socket
+from .discovery import find_ctr, find_socket, sockets
 from .store import Record, Store
 
 _REFERENCE = "containerd.io/gc.ref"
-_SECONDS_TO_END = 5
+_EXPIRY, _LEASED_BY = "containerd.io/gc.expire", "edd-agent.internal/leased-by"
+_WATCH_SECONDS = 0.05
 
 
 class Containerd(Store):
@@ -51,83 +53,85 @@ class Containerd(Store):
     def read(self, digest: str) -> IO[bytes]:
         return self._api(self._query_seconds).open(digest)
 
-    @contextmanager
-    def lease(self, blobs: Collection[str], snapshots: Collection[str]) -> Iterator[None]:
-        """`ctr` cannot add to a lease, but an import leases each blob that it reads until it ends.
+    def folder(self) -> Optional[Path]:
+        folder = self._api(self._query_seconds).content_folder()
+        return Path(folder) if os.access(folder, os.F_OK) else None
 
-        So an import is kept open after one small blob, whose labels refer to all the rest. The
-        lease then also ends with this process, however that ends.
-        """
-        anchor = f"edd-agent lease {os.urandom(16).hex()}".encode()
-        labels = [f"{_REFERENCE}.content.{n}={each}" for n, each in enumerate(blobs)]
-        snapshotter = self._snapshotter()
-        labels += [f"{_REFERENCE}.snapshot.{snapshotter}/{n}={s}" for n, s in enumerate(snapshots)]
-        with self._start(self._import_arguments(), stdin=subprocess.PIPE) as process:
-            assert process.stdin
-            try:
-                with suppress(BrokenPipeError):
-                    _write_member(process.stdin, f"blobs/{digest_of(anchor)}", anchor)
-                    process.stdin.flush()
-                self._label_once_there(digest_of(anchor), labels, process)
-                yield
-            finally:
-                with suppress(BrokenPipeError):
-                    process.stdin.close()
-                with suppress(subprocess.TimeoutExpired):
-                    process.wait(_SECONDS_TO_END)  # Left to end by itself, it deletes its lease.
-                process.kill()
+    def lease(
+        self, owner: str, blobs: Collection[str], snapshots: Collection[str], seconds: float
+    ) -> None:
+        """Each addition to a lease is a write to disk, so it gets one blob that names the rest."""
+        api, name = self._api(self._query_seconds), _unique_name()
+        end = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(time.time() + seconds))
+        snapshot = f"{_REFERENCE}.snapshot.{self._snapshotter()}"
+        references = {f"{_REFERENCE}.content.{n}": each for n, each in enumerate(blobs)}
+        references.update({f"{snapshot}/{n}": each for n, each in enumerate(snapshots)})
+        anchor = name.encode()
+        api.create_lease(name, {_EXPIRY: end, _LEASED_BY: owner}, digest_of(anchor))
+        api.write(digest_of(anchor), io.BytesIO(anchor), references)
+
+    def leases(self) -> Dict[str, str]:
+        found = self._api(self._query_seconds).leases()
+        return {name: labels[_LEASED_BY] for name, labels in found.items() if _LEASED_BY in labels}
+
+    def end_lease(self, name: str) -> None:
+        self._api(self._query_seconds).delete_lease(name)
 
     def add_blob(self, digest: str, path: Path) -> None:
-        self._api(self._import_seconds).write(digest, path)
+        with path.open("rb") as file:
+            self._api(self._import_seconds).write(digest, file, {})
 
-    def add_image(self, names: Sequence[str], layout: Layout) -> None:
-        arguments = self._import_arguments("--platform", layout.platform)
-        process = self._start(arguments, stdin=subprocess.PIPE, stderr=subprocess.PIPE)
+    def add_image(self, names: Sequence[str], layout: Layout, watch: Callable[[], None]) -> None:
+        marker = _unique_name().encode()
+        try:
+            self._import(names, layout, marker, watch)
+        except NodeError:
+            # A `ctr` that is killed leaves its lease, which would keep half a layer for a day.
+            with suppress(NodeError):
+                api = self._api(self._query_seconds)
+                for name in api.leases():
+                    if digest_of(marker) in api.leased(name):
+                        api.delete_lease(name)
+            raise
+
+    def label(self, name: str, labels: Mapping[str, str]) -> None:
+        self._ask("images", "label", name, *(f"{key}={value}" for key, value in labels.items()))
+
+    def runs_pod(self, uid: str = "") -> bool:
+        """Say whether a kubelet has run this pod here, or with no `uid` any pod."""
+        return self._api(self._query_seconds).has_container("io.kubernetes.pod.uid", uid)
+
+    def _api(self, seconds: float) -> Api:
+        return Api(self.address(), self._namespace, seconds)
+
+    def address(self) -> str:
+        self._socket = find_socket(self._socket)
+        return self._socket
+
+    def _import(
+        self, names: Sequence[str], layout: Layout, marker: bytes, watch: Callable[[], None]
+    ) -> None:
+        if self._import_flags is None:
+            # From 2.0 the daemon imports by default, for only the platforms that it is set up for.
+            local = "--local" in self._ask("images", "import", "--help")
+            self._import_flags = ["--local"] if local else []
+        unpack = ["--snapshotter", self._snapshotter()] if layout.layers else ["--no-unpack"]
+        options = [*self._import_flags, *unpack, "--platform", layout.platform]
+        process = self._start(
+            ["images", "import", *options, "-"], stdin=subprocess.PIPE, stderr=subprocess.PIPE
+        )
         assert process.stdin
         assert process.stderr
         with process.stderr, ThreadPoolExecutor(1) as reader:
             with _killed_after(process, self._import_seconds):
                 errors = reader.submit(process.stderr.read)
                 with suppress(BrokenPipeError), process.stdin:  # Its message says why.
-                    _write_archive(process.stdin, names, layout)
+                    _write_archive(process.stdin, names, layout, marker)
+                while not wait([errors], _WATCH_SECONDS).done:
+                    watch()
                 process.wait()
             if process.returncode:
                 raise _failure(errors.result())
-
-    def label(self, name: str, labels: Mapping[str, str]) -> None:
-        self._ask("images", "label", name, *(f"{key}={value}" for key, value in labels.items()))
-
-    def runs_pod(self, uid: str) -> bool:
-        return self._api(self._query_seconds).has_container("io.kubernetes.pod.uid", uid)
-
-    def _api(self, seconds: float) -> Api:
-        return Api(self._address(), self._namespace, seconds)
-
-    def _address(self) -> str:
-        self._socket = find_socket(self._socket)
-        return self._socket
-
-    def _label_once_there(
-        self, digest: str, labels: List[str], importer: "subprocess.Popen[bytes]"
-    ) -> None:
-        deadline, pause = time.monotonic() + self._query_seconds, 0.05
-        while True:
-            time.sleep(pause)
-            try:
-                self._ask("content", "label", digest, *labels)
-                return
-            except NodeError as error:
-                if importer.poll() is not None or time.monotonic() > deadline:
-                    raise NodeError(f"containerd gave no lease: {error}") from None
-            pause = min(2 * pause, 1)
-
-    def _import_arguments(self, *options: str) -> List[str]:
-        if self._import_flags is None:
-            # From 2.0 the daemon imports by default, for only the platforms that it is set up for.
-            local = "--local" in self._ask("images", "import", "--help")
-            self._import_flags = ["--local"] if local else []
-        snapshotter = ["--snapshotter", self._snapshotter()]
-        return ["images", "import", *self._import_flags, *snapshotter, *options, "-"]
 
     def _snapshotter(self) -> str:
         """Take the one that most images here are unpacked with, since that is the kubelet's."""
@@ -156,13 +160,27 @@ class Containerd(Store):
         stdout: int = subprocess.DEVNULL,
         stderr: int = subprocess.DEVNULL,
     ) -> "subprocess.Popen[bytes]":
-        socket = self._address()
+        socket = self.address()
         ctr = self._ctr or find_ctr(socket)
         command = [*ctr, "--address", socket, "--namespace", self._namespace, *arguments]
         try:
             return subprocess.Popen(command, stdin=stdin, stdout=stdout, stderr=stderr)
         except OSError as error:
             raise NodeError(f"cannot run {ctr[0]}: {error.strerror}") from None
+
+
+def running_pod(uid: str, socket: str = "", snapshotter: str = "") -> Containerd:
+    """Find the containerd that runs a pod. Images in any other are of no use to its kubelet."""
+    problems = []
+    for candidate in sockets(socket):
+        store = Containerd(candidate, snapshotter=snapshotter)
+        try:
+            if store.runs_pod(uid):
+                return store
+            problems.append(f"{candidate} does not run this pod, so it is not the kubelet's")
+        except NodeError as error:
+            problems.append(f"{candidate}: {error}")
+    raise NodeError("; ".join(problems))
 
 
 @contextmanager
@@ -179,8 +197,12 @@ def _killed_after(process: "subprocess.Popen[bytes]", seconds: float) -> Iterato
         process.wait()
 
 
-def _write_archive(pipe: IO[bytes], names: Sequence[str], layout: Layout) -> None:
-    """Write an OCI archive with no blobs, since containerd has them."""
+def _write_archive(pipe: IO[bytes], names: Sequence[str], layout: Layout, marker: bytes) -> None:
+    """Write an OCI archive without the image's blobs, since containerd has them.
+
+    `marker` is a blob by which the import's lease can be found.
+    """
+    _write_member(pipe, f"blobs/{digest_of(marker)}", marker)
     top = layout.documents[0]
     entry = {"mediaType": layout.media_type, "digest": top.digest, "size": top.size}
     entries = [{**entry, "annotations": {"io.containerd.image.name": name}} for name in names]
@@ -189,6 +211,10 @@ def _write_archive(pipe: IO[bytes], names: Sequence[str], layout: Layout) -> Non
         pipe, "index.json", json.dumps({"schemaVersion": 2, "manifests": entries}).encode()
     )
     pipe.write(bytes(2 * tarfile.BLOCKSIZE))
+
+
+def _unique_name() -> str:
+    return f"edd-agent-{os.urandom(16).hex()}"
 
 
 def _write_member(pipe: IO[bytes], name: str, data: bytes) -> None:

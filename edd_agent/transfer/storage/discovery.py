@@ -25,14 +25,20 @@ _ENDPOINT_FIELD = re.compile(
 )
 
 
-def find_socket(socket: str = "", processes: Path = Path("/proc")) -> str:
-    """Take the one given, or the one that a running kubelet names, or the first usual one."""
+def sockets(socket: str = "", processes: Path = Path("/proc")) -> List[str]:
+    """List the one given, or the one that a running kubelet names, or the usual ones that exist."""
     named = socket or _kubelets_socket(processes)
     candidates = [named] if named else SOCKETS
-    for candidate in candidates:
-        if os.path.exists(candidate):  # noqa: PTH110 - Path.exists raises for a closed folder.
-            return candidate
-    raise NodeError(f"found no containerd at {' or '.join(candidates)}")
+    # `Path.exists` would raise for a closed folder. Mounting a socket that is not there makes a
+    # folder in its place.
+    found = [each for each in candidates if os.access(each, os.F_OK) and not Path(each).is_dir()]
+    if not found:
+        raise NodeError(f"found no containerd at {' or '.join(candidates)}")
+    return found
+
+
+def find_socket(socket: str = "", processes: Path = Path("/proc")) -> str:
+    return sockets(socket, processes)[0]
 
 
 def find_ctr(socket: str) -> List[str]:

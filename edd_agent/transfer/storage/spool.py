@@ -1,4 +1,4 @@
-"""Blobs on their way in. They stay on disk until they are installed, so no source starts afresh."""
+"""Blobs on their way in. They stay on disk until the store has them, so no source starts afresh."""
 
 import hashlib
 import os
