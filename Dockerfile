@@ -2,8 +2,8 @@
 # Our own code is added last, so a change to it reuses the dependencies and unchanged kernels.
 
 # Any glibc image with a shell and Python 3.11 or later as `python3`, with its venv module.
-# The node pod's image needs one that is based on Debian.
-ARG BASE_IMAGE=python:3.11-slim
+# The node pod's image takes `ctr` from it, so it needs one that is based on Debian 13 or later.
+ARG BASE_IMAGE=python:3.11-slim-trixie
 
 FROM ${BASE_IMAGE} AS runtime
 ENV PATH=/opt/edd-agent/bin:$PATH
@@ -28,16 +28,22 @@ FROM ${BASE_IMAGE} AS ctr
 WORKDIR /tmp
 RUN apt-get update && apt-get download containerd && dpkg-deb --extract containerd_*.deb /containerd
 
+FROM installer AS node-packages
+# cffi, msgspec and PyYAML publish no wheels for armv7, so there they are compiled.
+# hadolint ignore=DL3008,DL3009
+RUN if [ "$(dpkg --print-architecture)" = armhf ]; then \
+      apt-get update && apt-get install --yes --no-install-recommends gcc libc6-dev libffi-dev; \
+    fi
+COPY requirements-node.txt /opt/edd-agent/requirements.txt
+RUN /opt/installer/bin/pip --python /opt/edd-agent install --no-cache-dir --no-deps \
+       --requirement /opt/edd-agent/requirements.txt \
+    && /opt/installer/bin/pip --python /opt/edd-agent check
+
 FROM runtime AS node
 LABEL org.opencontainers.image.title="edd-agent-node" \
       org.opencontainers.image.description="Fetches a node's images as the plan says, and passes them on"
 COPY --from=ctr /containerd/usr/bin/ctr /usr/local/bin/
-COPY requirements-node.txt /opt/edd-agent/requirements.txt
-RUN python -m venv /tmp/pip \
-    && /tmp/pip/bin/pip --python /opt/edd-agent install --no-cache-dir --only-binary=:all: \
-       --no-deps --requirement /opt/edd-agent/requirements.txt \
-    && /tmp/pip/bin/pip --python /opt/edd-agent check \
-    && rm -r /tmp/pip
+COPY --from=node-packages /opt/edd-agent /opt/edd-agent
 COPY --from=package /package /
 ENV TMPDIR=/dev/shm
 USER 10001:10001

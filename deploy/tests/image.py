@@ -3,15 +3,17 @@
 import gzip
 import shutil
 
-from deploy.tests.image_builder import BASE, Builder
+from deploy.tests.image_builder import BASE, NATIVE, Builder
 
 # What a runtime does for --read-only: nothing is writable but /dev/shm.
 READ_ONLY_ROOT = """
 root=$1; shift
 mount --bind -o ro "$root" "$root"
-mount -t proc proc "$root/proc"
+mount --rbind /proc "$root/proc"
 mount -t tmpfs -o mode=755 dev "$root/dev"
-cp -a /dev/null /dev/urandom "$root/dev"
+for device in /dev/null /dev/urandom; do
+  touch "$root$device" && mount --bind $device "$root$device"
+done
 mkdir "$root/dev/shm"
 mount -t tmpfs -o size=64m,noexec shm "$root/dev/shm"
 exec "$@"
@@ -21,9 +23,9 @@ exec "$@"
 class Image:
     """A target of the Dockerfile, unpacked at `root`."""
 
-    def __init__(self, folder, target=None):
-        self.root = folder / "root"
-        with Builder() as builder:
+    def __init__(self, folder, target=None, architecture=NATIVE, emulator=()):
+        self.root, self._emulator = folder / "root", emulator
+        with Builder(architecture, emulator) as builder:
             self._id = builder.build(target)
             self.config = builder.describe(self._id)["config"]
             builder.unpack(self._id, self.root)
@@ -42,6 +44,7 @@ class Image:
         """Return a command that runs `words` as the image's user, under a read-only root."""
         environment = [*self.config["Env"], *(f"{k}={v}" for k, v in variables.items())]
         return [
+            *self._emulator,
             *("unshare", "--mount", "sh", "-ec", READ_ONLY_ROOT, "sh", self.root),
             *("env", "-i", *environment),
             *(

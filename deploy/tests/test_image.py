@@ -9,9 +9,10 @@ import psutil
 import pytest
 from google.protobuf.json_format import MessageToJson
 
+from deploy.tests.emulator import emulating
 from deploy.tests.image import Image
 from deploy.tests.pods import environment
-from deploy.tests.tools import attempt, render, run
+from deploy.tests.tools import ROOT, attempt, render, run
 from edd_agent import Algorithm, PlanStatus
 from harness import agent_process
 from harness.calls import assert_valid
@@ -81,7 +82,7 @@ def test_it_has_all_that_helm_test_needs(image, container):
 
 def test_nothing_compiles_here_or_on_another_cpu_model(image):
     shutil.copy(shutil.which("qemu-x86_64-static"), f"{image.root}/qemu")
-    python = run(*image.command("which", "python")).strip()
+    python = run(*image.command("sh", "-c", "command -v python")).strip()
     native, emulated = (
         run(*image.command(*cpu, python, "-c", SCRIPT), input=REQUESTS, timeout=900).split()
         for cpu in ([], ["/qemu", "-cpu", "Nehalem"])  # It has no AVX.
@@ -106,9 +107,23 @@ def test_the_node_image_adds_under_30_mb_to_its_base(node_image):
     assert 5e6 < size < 30e6
 
 
-def test_the_node_image_runs_its_command_and_ctr_without_the_solvers(node_image):
+def check_node_image(node_image, machine):
     assert int(run(*node_image.command("id", "-u"))) == 10001
-    assert run(*node_image.command("ctr", "--version")).startswith("ctr ")
+    assert " 1.7." in run(*node_image.command("ctr", "--version"))
     words = node_image.config["Entrypoint"] + node_image.config["Cmd"]
     assert "usage: edd-agent node" in run(*node_image.command(*words, "--help"))
     assert "No module named" in attempt(*node_image.command("python", "-c", "import numpy")).stderr
+    shutil.copytree(ROOT / "harness", node_image.root / "checks/harness")
+    script = Path(__file__).with_name("deliver_in_image.py").read_text()
+    command = node_image.command("python", "-c", script, PYTHONPATH="/checks", PYTHONTZPATH="")
+    assert run(*command, timeout=900).split() == [machine, "Europe/Berlin"]
+
+
+def test_the_node_image_delivers_without_the_solvers(node_image):
+    check_node_image(node_image, "x86_64")
+
+
+@pytest.mark.parametrize(("architecture", "machine"), [("arm64", "aarch64"), ("armhf", "armv7l")])
+def test_the_node_image_is_built_and_delivers_under_emulation(architecture, machine):
+    with emulating(architecture) as emulator, tempfile.TemporaryDirectory() as folder:
+        check_node_image(Image(Path(folder), "node", architecture, emulator), machine)
