@@ -45,7 +45,8 @@ def test_the_value_sets_cover_every_template():
     value_sets = (VALUE_SETS | CONTROLLER_SETS).values()
     rendered = "".join(run(*template_command(), input=yaml.safe_dump(each)) for each in value_sets)
     templates = {f"edd-agent/{file.relative_to(CHART)}" for file in CHART.glob("t*/**/*.yaml")}
-    assert set(re.findall("# Source: (.*)", rendered)) == templates
+    needs_a_cluster = {"edd-agent/templates/node/pull-secrets.yaml"}  # See api_server/.
+    assert set(re.findall("# Source: (.*)", rendered)) == templates - needs_a_cluster
 
 
 def test_integrations_are_off_by_default():

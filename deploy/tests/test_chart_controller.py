@@ -1,6 +1,7 @@
 """The chart's controller and node pods, as rendered. `deploy/check cluster` runs them."""
 
 import argparse
+import os
 
 import pytest
 import yaml
@@ -10,15 +11,16 @@ from deploy.tests.tools import CHART, Manifests, attempt, render, run, template_
 from deploy.tests.value_sets import CONTROLLER, CONTROLLER_SETS, MUTUAL_TLS, TUNED_CONTROLLER
 from edd_agent.cli.daemons import controller, node
 from edd_agent.formats.price_sheet import load_price_sheet
+from edd_agent.transfer.storage.discovery import SOCKETS
 
 
 def pod_of(manifests, kind, name):
     return manifests.one(kind, name)["spec"]["template"]
 
 
-def rendered_for(kubernetes):
-    command = (*template_command(), "--kube-version", kubernetes)
-    return Manifests(run(*command, input=yaml.safe_dump(CONTROLLER)))
+def rendering_for(kubernetes, *flags):
+    command = (*template_command(), "--kube-version", kubernetes, *flags)
+    return attempt(*command, input=yaml.safe_dump(CONTROLLER))
 
 
 @pytest.mark.parametrize("values", CONTROLLER_SETS.values(), ids=CONTROLLER_SETS)
@@ -62,20 +64,44 @@ def test_the_controller_passes_the_network_policy_and_is_scraped_as_its_own_job(
     assert jobs == ["edd-agent-controller"]
 
 
+def host_paths(manifests):
+    """Map each path in the node pod to the host's path that is mounted there."""
+    pod = pod_of(manifests, "DaemonSet", "edd-agent-node")["spec"]
+    volumes = {each["name"]: each["hostPath"] for each in pod["volumes"] if "hostPath" in each}
+    mounts = [each for each in pod["containers"][0]["volumeMounts"] if each["name"] in volumes]
+    assert all(each["readOnly"] for each in mounts)
+    return {each["mountPath"]: volumes[each["name"]]["path"] for each in mounts}
+
+
 @pytest.mark.parametrize(
-    ("kubernetes", "socket", "policies"),
+    ("kubernetes", "root"),
     [
-        ("v1.29.4", "/run/containerd/containerd.sock", 0),
-        ("v1.30.2-eks-1234567", "/run/containerd/containerd.sock", 1),
-        ("v1.34.3+k3s1", "/run/k3s/containerd/containerd.sock", 1),
-        ("v1.34.3+k0s", "/run/k0s/containerd.sock", 1),
+        ("v1.30.2-eks-1234567", "/var/lib/containerd"),
+        ("v1.34.3+k3s1", "/var/lib/rancher/k3s/agent/containerd"),
+        ("v1.34.3+rke2r1", "/var/lib/rancher/rke2/agent/containerd"),
+        ("v1.34.3+k0s", "/var/lib/k0s/containerd"),
     ],
 )
-def test_the_socket_and_the_admission_policy_suit_the_cluster(kubernetes, socket, policies):
-    manifests = rendered_for(kubernetes)
-    volume = pod_of(manifests, "DaemonSet", "edd-agent-node")["spec"]["volumes"][0]
-    assert volume["hostPath"]["path"] == socket
-    assert len(manifests.all("ValidatingAdmissionPolicy")) == policies
+def test_a_pod_sees_every_usual_socket_and_the_disk_of_its_blobs(kubernetes, root):
+    folders = [*map(os.path.dirname, SOCKETS), f"{root}/io.containerd.content.v1.content"]
+    manifests = Manifests(rendering_for(kubernetes).stdout)
+    assert host_paths(manifests) == {each: each for each in folders}
+
+
+def test_a_socket_that_is_named_is_the_only_one():
+    paths = host_paths(render(CONTROLLER | {"node": {"containerdSocket": "/run/own.sock"}}))
+    assert [each for each in paths.values() if "content" not in each] == ["/run/own.sock"]
+
+
+def test_node_pods_are_refused_where_one_could_pose_as_another():
+    assert "need Kubernetes 1.30" in rendering_for("v1.29.4").stderr
+    assert rendering_for("v1.29.4", "--set=node.enabled=false").returncode == 0
+
+
+@pytest.mark.parametrize("tolerations", [[], [{"operator": "Exists"}]])
+def test_tolerations_that_are_given_are_the_only_ones(tolerations):
+    manifests = render(CONTROLLER | {"node": {"tolerations": tolerations}})
+    assert pod_of(manifests, "DaemonSet", "edd-agent-node")["spec"]["tolerations"] == tolerations
 
 
 def test_without_node_pods_nothing_is_mounted_from_the_host():

@@ -1,5 +1,6 @@
 """The Dockerfile's lint, and the examples in docs/deployment.md."""
 
+import json
 import re
 
 import yaml
@@ -27,7 +28,13 @@ def test_the_values_examples_render():
         assert render(yaml.safe_load(values)) != render({})
 
 
-def test_the_guide_names_every_value_and_alert():
-    values = yaml.safe_load((CHART / "values.yaml").read_text())
+def test_the_guide_names_every_alert():
     alerts = re.findall(r"alert: (\w+)", (CHART / "files/alerts.yaml").read_text())
-    assert [name for name in (*values, *alerts) if f"`{name}" not in GUIDE] == []
+    assert [name for name in alerts if f"`{name}`" not in GUIDE] == []
+
+
+def test_each_value_that_the_guide_names_exists():
+    values = json.loads((CHART / "values.schema.json").read_text())["properties"]
+    named = re.findall(r"`(agent|controller|node|grafanaDashboard)\.(\w+)", GUIDE)
+    assert named
+    assert [key for group, key in named if key not in values[group]["properties"]] == []

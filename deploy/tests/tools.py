@@ -1,7 +1,9 @@
 """The programs that deploy/check installs, and where the files under test are."""
 
+import random
 import socket
 import subprocess
+from contextlib import suppress
 from pathlib import Path
 
 import yaml
@@ -26,8 +28,11 @@ def run(*command, **options):
 
 
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return listener.getsockname()[1]
+    """Choose from below the ports that Linux hands out, so that no connection takes it first."""
+    while True:
+        port = random.SystemRandom().randrange(10_000, 32_768)
+        with suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            return port
 
 
 def template_command(release=RELEASE, chart=CHART):

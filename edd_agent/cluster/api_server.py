@@ -138,6 +138,15 @@ class ApiServer:
         with ignoring(HTTPStatus.NOT_FOUND):
             await self._call("DELETE", kind, f"{self._path(kind)}/{name}")
 
+    async def owner_references(self, cluster_role: str | None) -> list[Json]:
+        """Return what to put in an object's metadata, to have it deleted along with that role."""
+        if not cluster_role:
+            return []
+        if (role := await self.get(CLUSTER_ROLE, cluster_role)) is None:
+            raise ApiServerError(f"--owner: there is no ClusterRole named {cluster_role}")
+        kind = {"apiVersion": CLUSTER_ROLE.api_version, "kind": CLUSTER_ROLE.name}
+        return [kind | {"name": cluster_role, "uid": role["metadata"]["uid"]}]
+
     async def list(self, kind: Kind, name: str | None, take: Callable[[Json], None]) -> str:
         """Hand each object to `take`, a page at a time. Return the version to watch from."""
         query = {**_named(name), "limit": str(_PAGE_SIZE)}

@@ -59,7 +59,7 @@ resources:
 # Each is both the container's port and the Services'.
 ports:
   grpc: 50051
-  # /metrics, /healthz and /readyz, always in plain HTTP.
+  # /metrics, /healthz and /readyz, always in plain HTTP. Only the headless Service has this port.
   metrics: 9090
 
 service:
@@ -147,15 +147,15 @@ controller:
 node:
   # Rollouts with planOnly need no node pods.
   enabled: true
-  # It must admit a hostPath mount. Empty: the release's namespace.
+  # It must admit hostPath mounts. Empty: the release's namespace.
   namespace: ""
   # The Dockerfile's target "node". Empty: image.repository with "-node", and image.tag.
   image:
     repository: ""
     tag: ""
     digest: ""
-  # Empty: their own on k3s, RKE2 and k0s, and otherwise /run/containerd/containerd.sock. A pod
-  # refuses to start with a containerd that is not its kubelet's.
+  # Empty: each pod looks in the usual places, those of k3s, RKE2, k0s and MicroK8s included. It
+  # accepts only the containerd that its kubelet uses.
   containerdSocket: ""
   # The kubelet's snapshotter. Empty: the one that the node's images are unpacked in.
   snapshotter: ""
@@ -181,11 +181,17 @@ node:
       type: spc_t
     seccompProfile:
       type: RuntimeDefault
-  priorityClassName: ""
+  # The kubelet does not evict a pod of this class, which can therefore free its pins on a full disk.
+  # On a node with no room for its requests, it displaces a pod of lower priority.
+  priorityClassName: system-node-critical
+  # How many node pods an upgrade replaces at once. The old pods of offline nodes count against
+  # this, so with a low value a few such nodes stop the upgrade. Workloads are not disturbed.
+  maxUnavailable: 75%
   nodeSelector:
     kubernetes.io/os: linux
+  # Unset: the usual taints and all that Helm finds on the nodes, but not those of an offline node.
+  # With `operator: Exists` alone, an offline node keeps the release from ever being ready.
   tolerations:
-    - operator: Exists
   affinity: {}
 
 # These two need the Prometheus operator. Give them the labels that your Prometheus selects.

@@ -6,6 +6,7 @@ import threading
 
 import pytest
 
+from deploy.tests.guide import examples
 from deploy.tests.testbed.namespaces import wait_for
 from deploy.tests.testbed.registry import PASSWORD, USER
 from edd_agent.cluster.api_server import ApiServer
@@ -85,20 +86,26 @@ def test_a_quote_and_an_edit_on_the_way_lose_no_byte_and_no_pin(plane, stores):
     wait_for(lambda: not any(map(pins.our_pins, stores.values())), "the pins to end")
 
 
-def test_a_password_that_changes_before_its_secret_costs_one_copy(plane, stores):
+def test_a_cloud_login_that_expires_before_it_is_renewed_costs_one_copy(plane, stores):
     image, registry = new_image(plane), plane.registry
+    (recipe,) = examples("sh", "Short-lived cloud logins")
 
-    def change_it_at_the_layer(call):
+    def renew():
+        """Follow the guide, with a stand-in for the cloud's command that prints today's token."""
+        cloud = f"REGISTRY={registry.name}; aws() {{ echo {registry.login[1]}; }}\n"
+        script = cloud + recipe.replace("--namespace edge", "--namespace default")
+        plane.host.run("bash", "-eo", "pipefail", "-c", script)
+
+    def expire_at_the_layer(call):
         if image.blobs[-1].digest in call.path:
-            registry.login = USER, "made-up-and-new"
+            registry.login = "AWS", "made-up-second-token"
         registry.serve(call)
 
-    registry.answer = change_it_at_the_layer
-    plane.cluster.create_pull_secret("default", "changing")
-    plane.apply("till", [image], pullSecrets=["changing"])
+    registry.login, registry.answer = ("AWS", "made-up-first-token"), expire_at_the_layer
+    renew()
+    plane.apply("till", [image], pullSecrets=["cloud-login"])
     plane.wait_for_reason("till", "Ready", "SourcesFailed")
-    plane.cluster.kubectl("delete", "secret", "changing")
-    plane.cluster.create_pull_secret("default", "changing", password="made-up-and-new")
+    renew()
     assert_one_copy_of(plane, image)
 
 

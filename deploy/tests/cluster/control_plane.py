@@ -17,7 +17,8 @@ COREFILE = """
     cache 30
 }}
 """
-# A namespace is `restricted` unless its label says otherwise.
+# A namespace is `restricted` unless its label says otherwise. As on GKE, a pod may have a
+# system priority class only where a quota allows it.
 ADMISSION = """
 apiVersion: apiserver.config.k8s.io/v1
 kind: AdmissionConfiguration
@@ -27,6 +28,16 @@ plugins:
       apiVersion: pod-security.admission.config.k8s.io/v1
       kind: PodSecurityConfiguration
       defaults: {enforce: restricted}
+  - name: ResourceQuota
+    configuration:
+      apiVersion: apiserver.config.k8s.io/v1
+      kind: ResourceQuotaConfiguration
+      limitedResources:
+        - resource: pods
+          matchScopes:
+            - scopeName: PriorityClass
+              operator: In
+              values: [system-node-critical, system-cluster-critical]
 """
 
 

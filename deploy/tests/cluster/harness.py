@@ -30,7 +30,7 @@ from deploy.tests.testbed.namespaces import (
     why_hosts_cannot_run,
 )
 from deploy.tests.testbed.registry import PASSWORD, USER, Registry
-from deploy.tests.tools import CHART, attempt
+from deploy.tests.tools import CHART, ROOT, attempt
 
 ZONE, REGION = "topology.kubernetes.io/zone", "topology.kubernetes.io/region"
 VERSION = yaml.safe_load((CHART / "Chart.yaml").read_text())["appVersion"]
@@ -122,7 +122,7 @@ class Cluster:
 
     @contextmanager
     def extra_node(self, zone="zone-a", **settings):
-        """Join one more node meanwhile. Settings: `labels`, `socket`, `discard_unpacked_layers`."""
+        """Join one more node meanwhile. Settings: `socket`, and those of `Node.boot`."""
         numbers = range(1, MOST_NODES + 1)
         number = next(each for each in numbers if not (self.folder / f"node-{each}").exists())
         with ExitStack() as cleanup:
@@ -132,12 +132,13 @@ class Cluster:
             self._wait_for_nodes()
             yield node
 
-    def push_image(self, target, tag=VERSION):
-        """Build a target of the Dockerfile, push it, and return its repository."""
-        repository = f"{self.public_registry.name}/{REPOSITORIES[target]}"
+    def push_image(self, target, tag=VERSION, source=ROOT, registry=None):
+        """Build a target of the Dockerfile in `source`, push it, and return its repository."""
+        registry = registry or self.public_registry
+        repository = f"{registry.name}/{REPOSITORIES[target]}"
         name = f"{repository}:{tag}"
         with Builder() as builder:
-            builder.push(builder.build(target), self.public_registry, name)
+            builder.push(builder.build(target, source), registry, name)
         for node in self.nodes.values():  # A kubelet would keep the tag's earlier image.
             node.ctr("images", "remove", name)
         return repository

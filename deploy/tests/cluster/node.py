@@ -19,8 +19,10 @@ MACHINE_SYSCTLS = {
 }
 ISOLATE = """
 hostname "$1"
-mount --bind "$2/lib" /var/lib
-mount --bind "$2/log" /var/log
+mount -t tmpfs tmpfs /var
+ln -s /run /var/run
+mount --mkdir --bind "$2/lib" /var/lib
+mount --mkdir --bind "$2/log" /var/log
 mount -t sysfs -o ro sysfs /sys
 mount --bind /proc/sys/net /proc/sys/net
 mount --rbind /proc/sys /proc/sys
@@ -53,7 +55,11 @@ class Node(ClusterHost):
         """The kubelet adds a node's search domains to those of each pod."""
         return f"nameserver {DNS_SERVER}\n"
 
-    def boot(self, control_plane, pause_image, labels, discard_unpacked_layers=False):
+    def boot(
+        self, control_plane, pause_image, labels, discard_unpacked_layers=False, with_docker=False
+    ):
+        if with_docker:
+            self._start_dockers_containerd()
         self._configure_pod_network()
         self._start_containerd(control_plane.authority, pause_image, discard_unpacked_layers)
         self._start_kubelet(control_plane, labels)
@@ -114,12 +120,29 @@ class Node(ClusterHost):
         )
         trusting = ("env", f"SSL_CERT_FILE={authority.certificate}")
         self._containerd = (*trusting, "containerd", "--config", settings)
-        self.restart_containerd()
+        self._run_containerd()
+
+    def _start_dockers_containerd(self):
+        """It has the usual socket, and the kubelet does not use it."""
+        settings = self.folder / "docker.toml"
+        settings.write_text(
+            """
+            version = 2
+            root = "/var/lib/docker/containerd"
+            state = "/run/docker/containerd"
+            disabled_plugins = ["io.containerd.grpc.v1.cri", "io.containerd.internal.v1.opt"]
+            """
+        )
+        self.start("docker", "containerd", "--config", settings)
+        wait_for((self.root / USUAL_SOCKET[1:]).exists, "Docker's containerd")
 
     def restart_containerd(self):
         """Containers go on running, as they do when a node's containerd is upgraded."""
         self.kill("containerd")
-        (self.root / self.socket[1:]).unlink(missing_ok=True)
+        (self.root / self.socket[1:]).unlink()
+        self._run_containerd()
+
+    def _run_containerd(self):
         self.start("containerd", *self._containerd)
         wait_for((self.root / self.socket[1:]).exists, "containerd")
 

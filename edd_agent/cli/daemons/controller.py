@@ -43,7 +43,7 @@ FLAGS = (
     METRICS_LISTEN,
     Flag("--namespace", "NAME", str, None, "of its Secrets and its Lease; default: kubectl's"),
     Flag("--name", "NAME", str, "edd-agent", "starts the names of its own Secrets and Lease"),
-    Flag("--owner", "NAME", str, None, "a ClusterRole whose deletion deletes the NodeDeliveries"),
+    Flag("--owner", "NAME", str, None, "a ClusterRole that owns the NodeDeliveries and the Lease"),
     Flag("--registry-ca", "FILE", _certificates, None, "PEM CAs to trust for registries"),
     Flag("--plain-http", "REGISTRIES", _registries, None, "registries that speak no TLS"),
     *LOG_FLAGS,

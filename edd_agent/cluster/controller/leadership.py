@@ -19,11 +19,15 @@ RETRY_SECONDS = 2.0
 
 
 class Leadership:
-    """One candidate. It times a rival's lease on its own clock, since clocks may differ."""
+    """One candidate. It times a rival's lease on its own clock, since clocks may differ.
 
-    def __init__(self, api: ApiServer, name: str) -> None:
+    The first candidate makes the Lease. It is deleted along with the ClusterRole `owner`.
+    """
+
+    def __init__(self, api: ApiServer, name: str, owner: str | None) -> None:
         self._api = api
         self._name = name
+        self._owner = owner
         self._identity = f"{socket.gethostname()}_{secrets.token_hex(4)}"
         self._seen: Json = {}
         self._seen_at = 0.0
@@ -56,6 +60,8 @@ class Leadership:
             lease = await self._api.get(LEASE, self._name) or {"metadata": {"name": self._name}}
             if self._held_by_rival(lease.get("spec") or {}):
                 return False
+            if "ownerReferences" not in lease["metadata"]:
+                lease["metadata"]["ownerReferences"] = await self._api.owner_references(self._owner)
             with ignoring(HTTPStatus.CONFLICT):
                 held = await self._api.put(LEASE, lease | {"spec": self._renewed()})
                 self._seen, self._renewed_at = held["spec"], began

@@ -32,7 +32,7 @@ async def run_controller(
     metrics = ControllerMetrics()
     listening = _serve_metrics(metrics_listen, metrics) if metrics_listen else None
     structlog.get_logger().info("started", namespace=api.namespace, metrics=listening)
-    leadership = Leadership(api, f"{settings.name}-controller")
+    leadership = Leadership(api, f"{settings.name}-controller", settings.owner)
     agent = partial(client.plan, timeout=_PLAN_SECONDS)
     try:
         await until_signalled(_lead_when_elected(api, leadership, agent, settings, metrics))

@@ -2,6 +2,17 @@ import pytest
 
 from deploy.tests.cluster.network import FAST_MBPS
 from deploy.tests.cluster.rollouts.installation import NAMESPACE, NODE_NAMESPACE, Installation
+from harness.kubernetes_nodes import made_up_node
+
+
+def install_with_a_third_offline(cluster, installation):
+    """The offline nodes have no kubelet, so Kubernetes taints them. They are deleted afterwards."""
+    names = [f"offline-{number}" for number in range(len(cluster.nodes) // 2)]
+    cluster.apply(*(made_up_node(name, conditions=()) for name in names))
+    try:
+        installation.install()
+    finally:
+        cluster.kubectl("delete", "node", *names)
 
 
 @pytest.fixture(scope="package")
@@ -9,7 +20,7 @@ def _installed(cluster, agent_image, node_image):
     installation = Installation(cluster, agent_image)
     installation.create_namespaces()
     try:
-        installation.install()
+        install_with_a_third_offline(cluster, installation)
         yield installation
         installation.uninstall()
     finally:

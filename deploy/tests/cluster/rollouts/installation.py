@@ -26,15 +26,18 @@ class Installation(Rollouts):
         self.cluster.create_namespace(NODE_NAMESPACE, "privileged")
         self.cluster.create_pull_secret(NAMESPACE, PULL_SECRET)
 
-    def install(self, *flags):
-        self.cluster.helm(
-            *("upgrade", "--install", RELEASE, CHART, "--namespace", NAMESPACE),
-            *("--wait", "--timeout=280s", "--set", f"image.repository={self.image}"),
+    def install(self, *flags, chart=CHART):
+        waiting = ("--wait", "--timeout=280s")
+        self.cluster.helm("upgrade", "--install", RELEASE, chart, *waiting, *self.flags(), *flags)
+
+    def flags(self):
+        return (
+            *("--namespace", NAMESPACE, "--set", f"image.repository={self.image}"),
             *("--set", f"controller.enabled=true,node.namespace={NODE_NAMESPACE}"),
             *("--set-file", f"controller.registryCa={self.cluster.authority.certificate}"),
             # Only one node then has to unpack the agent's image, which takes a while.
             *("--set", r"replicaCount=1,nodeSelector.kubernetes\.io/hostname=node-1"),
-            *("--set", "minReadySeconds=0,agent.drainDelaySeconds=0,node.stallSeconds=10", *flags),
+            *("--set", "minReadySeconds=0,agent.drainDelaySeconds=0,node.stallSeconds=10"),
         )
 
     def uninstall(self):

@@ -5,6 +5,7 @@ import time
 
 import pytest
 
+from deploy.tests.cluster.node import USUAL_SOCKET
 from deploy.tests.cluster.rollouts.installation import (
     NAMESPACE,
     NODE_NAMESPACE,
@@ -15,6 +16,7 @@ from deploy.tests.cluster.rollouts.rollouts import MB, condition, layer, new_ima
 from deploy.tests.cluster.small_images import push_small_image
 from deploy.tests.testbed.namespaces import wait_for
 from deploy.tests.testbed.registry import LOGIN, PASSWORD
+from edd_agent.transfer.storage.discovery import SOCKETS
 
 LINK_MBPS = 100
 
@@ -167,13 +169,26 @@ def test_two_rollouts_at_once_both_finish_and_share_a_pin(cluster, installed):
     assert {shared.name, own["camera"].name} <= installed.pinned("node-3")
 
 
-def test_a_node_that_joins_with_the_socket_of_k3s_gets_the_images(cluster, installed):
+@pytest.mark.parametrize("socket", [each for each in SOCKETS if each != USUAL_SOCKET])
+def test_a_node_of_another_distribution_needs_no_value_even_beside_docker(
+    cluster, installed, socket
+):
     image = new_image(cluster.registry, layer(5))
-    socket = "/run/k3s/containerd/containerd.sock"
-    only_there = f"node.nodeSelector.distribution=k3s,node.containerdSocket={socket}"
+    with cluster.extra_node(socket=socket, with_docker=True) as node:
+        installed.apply("till", [image], [node.name])
+        installed.wait_until_ready("till")
+        installed.assert_held([image], [node.name])
+
+
+def test_a_socket_in_an_unusual_place_can_be_named(cluster, installed):
+    image, socket = new_image(cluster.registry, layer(5)), "/run/unusual/containerd.sock"
+    only_there = f"node.nodeSelector.distribution=unusual,node.containerdSocket={socket}"
     try:
-        with cluster.extra_node(labels={"distribution": "k3s"}, socket=socket) as node:
+        with cluster.extra_node(labels={"distribution": "unusual"}, socket=socket) as node:
             installed.install("--set", only_there)
+            before = installed.process_of("node", node.name)
+            node.restart_containerd()
+            wait_for(lambda: not before.is_running(), "a container with the new socket")
             installed.apply("till", [image], [node.name])
             installed.wait_until_ready("till")
             installed.assert_held([image], [node.name])

@@ -120,11 +120,7 @@ def test_a_node_joins(cluster, installed, image):
 
 
 def test_containerd_restarts_under_a_node_pod(cluster, installed, image):
-    before = installed.process_of("node", "node-4")
     cluster.nodes["node-4"].restart_containerd()
-    wait_for(
-        lambda: not before.is_running(), "the container to make way for one with the new socket"
-    )
     installed.apply("till", [image])
     installed.wait_until_ready("till")
     installed.assert_held([image])

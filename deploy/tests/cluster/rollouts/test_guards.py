@@ -1,5 +1,7 @@
 """Who can fetch from a node pod, and what a node pod can do to the cluster."""
 
+import base64
+import json
 from pathlib import Path
 
 import pytest
@@ -7,6 +9,7 @@ import pytest
 from deploy.tests.cluster.harness import VERSION
 from deploy.tests.cluster.rollouts.installation import NAMESPACE, NODE_NAMESPACE, PULL_SECRET
 from deploy.tests.cluster.rollouts.rollouts import layer, new_image
+from deploy.tests.testbed.registry import PASSWORD
 
 OWN_CERTIFICATE = ("/var/lib/edd-agent/node.crt", "/var/lib/edd-agent/node.key")
 # Takes a node pod's address, a path, and optionally a certificate and its key.
@@ -81,7 +84,7 @@ def test_only_a_node_of_the_rollout_gets_only_its_content(cluster, installed, st
 
 
 @pytest.mark.core
-def test_a_node_pod_can_write_only_its_own_report_and_read_only_the_logins(cluster, installed):
+def test_a_node_pod_can_write_only_its_own_report_and_read_no_bare_login(cluster, installed):
     installed.apply("till", [new_image(cluster.registry, layer(1))])
     installed.wait_until_ready("till")
     deliveries, pod = installed.deliveries(), installed.node_pod("node-2")
@@ -97,6 +100,8 @@ def test_a_node_pod_can_write_only_its_own_report_and_read_only_the_logins(clust
     assert "may report only for its own node" in verdict(rewriting("node-3", "status"))
     assert verdict(rewriting("node-2", "spec")).startswith("403")
     assert verdict(f"api.get(SECRET, 'edd-agent-registries', {NAMESPACE!r})") == "allowed"
+    (shared,) = cluster.get("secret", "edd-agent-registries", "-n", NAMESPACE)["data"].values()
+    assert PASSWORD not in base64.b64decode(shared).decode() + json.dumps(deliveries)
     for secret in ("edd-agent-authority", PULL_SECRET):
         assert verdict(f"api.get(SECRET, {secret!r}, {NAMESPACE!r})").startswith("403")
 

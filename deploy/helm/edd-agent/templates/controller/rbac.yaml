@@ -28,7 +28,7 @@ rules:
   - apiGroups: [""]
     resources: [events]
     verbs: [create]
-  {{- /* This role owns the NodeDeliveries, so that uninstalling deletes them. */}}
+  {{- /* This role owns the NodeDeliveries and the Lease, so that uninstalling deletes them. */}}
   - apiGroups: [rbac.authorization.k8s.io]
     resources: [clusterroles]
     resourceNames: [edd-agent-controller]
@@ -56,6 +56,10 @@ rules:
     resources: [leases]
     resourceNames: [{{ $name }}]
     verbs: [get, update]
+  {{- /* The controller makes its own Lease, since Argo CD applies none. This verb takes no name. */}}
+  - apiGroups: [coordination.k8s.io]
+    resources: [leases]
+    verbs: [create]
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: RoleBinding

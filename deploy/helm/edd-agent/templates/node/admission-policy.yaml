@@ -1,5 +1,5 @@
-{{- /* From Kubernetes 1.30 a pod's token names its node, and admission policies can read that. */}}
-{{- if and (include "edd-agent.hasNodePods" .) (semverCompare ">=1.30.0-0" .Capabilities.KubeVersion.Version) }}
+{{- /* A pod's token names its node. Logins are sealed for the key in a report, so this guards them too. */}}
+{{- if include "edd-agent.hasNodePods" . }}
 {{- $metadata := include "edd-agent.clusterMetadata" (dict "root" . "name" "edd-agent-node") }}
 apiVersion: admissionregistration.k8s.io/v1
 kind: ValidatingAdmissionPolicy

@@ -1,16 +1,19 @@
 {{- if include "edd-agent.hasNodePods" . }}
 {{- $selector := include "edd-agent.nodeSelector" . | fromYaml }}
 {{- $name := include "edd-agent.nodeName" . }}
+{{- $hostPaths := include "edd-agent.hostPaths" . | fromYaml }}
+{{- $socket := "/run/containerd/containerd.sock" }}
 apiVersion: apps/v1
 kind: DaemonSet
 metadata:
-  {{- include "edd-agent.metadata" (dict "root" . "suffix" "-node" "namespace" (include "edd-agent.nodeNamespace" .)) | nindent 2 }}
+  {{- include "edd-agent.nodeMetadata" . | nindent 2 }}
 spec:
   # A pod that fails as it starts then halts an upgrade.
   minReadySeconds: 5
   updateStrategy:
     rollingUpdate:
-      maxUnavailable: 10%
+      {{- /* `helm upgrade --reuse-values` brings no default for a value that is new. */}}
+      maxUnavailable: {{ default "75%" .Values.node.maxUnavailable }}
   selector:
     matchLabels:
       {{- toYaml $selector | nindent 6 }}
@@ -22,14 +25,23 @@ spec:
       serviceAccountName: {{ $name | quote }}
       enableServiceLinks: false
       {{- with .Values.imagePullSecrets }}
+      {{- $copied := include "edd-agent.pullSecretsToCopy" $ | fromYaml }}
       imagePullSecrets:
-        {{- toYaml . | nindent 8 }}
+        {{- range . }}
+        - name: {{ ternary (print $name "-" .name) .name (hasKey $copied .name) | quote }}
+        {{- end }}
       {{- end }}
-      {{- range $key := list "priorityClassName" "nodeSelector" "tolerations" "affinity" }}
+      {{- range $key := list "priorityClassName" "nodeSelector" "affinity" }}
       {{- with get $.Values.node $key }}
       {{- dict $key . | toYaml | nindent 6 }}
       {{- end }}
       {{- end }}
+      tolerations:
+        {{- if kindIs "slice" .Values.node.tolerations }}
+        {{- toYaml .Values.node.tolerations | nindent 8 }}
+        {{- else }}
+        {{- include "edd-agent.nodeTolerations" . | nindent 8 }}
+        {{- end }}
       securityContext:
         {{- toYaml .Values.node.podSecurityContext | nindent 8 }}
       containers:
@@ -43,7 +55,9 @@ spec:
             - --node-name=$(NODE_NAME)
             - --peer-listen=[$(POD_IP)]:{{ .Values.node.port }}
             - --state-dir=/var/lib/edd-agent
-            - --containerd-socket=/run/containerd/containerd.sock
+            {{- if .Values.node.containerdSocket }}
+            - --containerd-socket={{ $socket }}
+            {{- end }}
             - --namespace={{ .Release.Namespace }}
             - --name={{ include "edd-agent.fullname" . }}
             - --daemon-set={{ $name }}
@@ -77,15 +91,19 @@ spec:
             {{- toYaml . | nindent 12 }}
           {{- end }}
           volumeMounts:
-            - name: containerd
-              mountPath: /run/containerd/containerd.sock
+            {{- range $volume, $hostPath := $hostPaths }}
+            - name: {{ $volume }}
+              mountPath: {{ ternary $socket $hostPath.path (eq $volume "containerd") }}
+              readOnly: true
+            {{- end }}
             - name: state
               mountPath: /var/lib/edd-agent
       volumes:
-        - name: containerd
+        {{- range $volume, $hostPath := $hostPaths }}
+        - name: {{ $volume }}
           hostPath:
-            path: {{ include "edd-agent.containerdSocket" . | quote }}
-            type: Socket
+            {{- toYaml $hostPath | nindent 12 }}
+        {{- end }}
         - name: state
           emptyDir: {}
 {{- end }}

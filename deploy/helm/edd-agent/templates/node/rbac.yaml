@@ -1,7 +1,7 @@
 {{- if include "edd-agent.hasNodePods" . }}
 {{- $name := include "edd-agent.nodeName" . }}
 {{- $namespace := include "edd-agent.nodeNamespace" . }}
-{{- $metadata := include "edd-agent.metadata" (dict "root" . "suffix" "-node" "namespace" $namespace) }}
+{{- $metadata := include "edd-agent.nodeMetadata" . }}
 {{- $registriesMetadata := include "edd-agent.metadata" (dict "root" . "suffix" "-registries") }}
 {{- $registries := print (include "edd-agent.fullname" .) "-registries" }}
 {{- $clusterMetadata := include "edd-agent.clusterMetadata" (dict "root" . "name" "edd-agent-node") }}
