@@ -6,10 +6,9 @@ room is estimated before any layer is fetched, and watched for as long as anythi
 
 import os
 from pathlib import Path
-from typing import Collection, NamedTuple, Optional, Tuple
+from typing import Mapping, NamedTuple, Optional, Tuple
 
 from .errors import NoRoomError
-from .oci.manifests import Part
 
 # A kubelet evicts pods once less than one of these shares is free. The first two are its defaults
 # for images and for everything else, and the last is k3s's.
@@ -27,6 +26,7 @@ class Disk(NamedTuple):
         has_store: If containerd's folder cannot be seen, it counts as being on the spool's disk.
         keep_free: Shares of a disk that may be the kubelet's threshold. A node that is already
             below one and still runs pods must have a lower one, so the highest that is met is kept.
+            A disk that meets none has no room.
     """
 
     has_store: bool = False
@@ -51,22 +51,20 @@ class Room:
             found = _FileSystem(folder, self._disk.keep_free)
             self._store = self._spool if found.device() == self._spool.device() else found
 
-    def check(self, absent: Collection[Part], spooled: int, to_unpack: Collection[Part]) -> None:
+    def check(self, absent: Mapping[str, int], spooled: int, to_unpack: Mapping[str, int]) -> None:
         """Raise `NoRoomError` unless there is room to go on to the end.
 
         Args:
-            absent: The blobs that the store has yet to get.
+            absent: The sizes of the blobs that the store has yet to get, by digest.
             spooled: How many of their bytes are in the spool.
-            to_unpack: The layers, whether they are absent or not.
+            to_unpack: Likewise the layers, whether they are absent or not.
         """
-        unpacked = sum(
-            (part.size or 0) * (1 if part.is_plain_tar else self._compression) for part in to_unpack
-        )
-        in_all = sum(part.size or 0 for part in absent) + unpacked
+        in_all = sum(absent.values()) + self._compression * sum(to_unpack.values())
         if self._store is self._spool:
-            self._spool.check(in_all - spooled + _largest(set(absent) - set(to_unpack)))
+            kept_packed = (size for digest, size in absent.items() if digest not in to_unpack)
+            self._spool.check(in_all - spooled + max(kept_packed, default=0))
             return
-        self._spool.check(max(_largest(absent) - spooled, 0))
+        self._spool.check(max([spooled, *absent.values()]) - spooled)
         if self._store:
             self._store.check(in_all)
 
@@ -102,7 +100,7 @@ class _FileSystem:
         """A share that has been met is kept, since falling below it may have begun an eviction."""
         usage = os.statvfs(str(self._nearest()))
         met = (share for share in self._keep_free if share * usage.f_blocks <= usage.f_bavail)
-        self._share = max([self._share, *met])
+        self._share = max(self._share, min(self._keep_free, default=0), *met)
         self.require(size)
 
     def spare(self) -> float:
@@ -126,7 +124,3 @@ class _FileSystem:
     def _nearest(self) -> Path:
         """The spool's folder is made only for its first draft."""
         return next(filter(Path.exists, [self._folder, *self._folder.parents]))
-
-
-def _largest(parts: Collection[Part]) -> int:
-    return max((part.size or 0 for part in parts), default=0)

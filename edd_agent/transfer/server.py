@@ -16,7 +16,7 @@ from typing import Any, Callable, Dict, List, NamedTuple, Optional, Set, Tuple
 from urllib.parse import quote, unquote
 
 from .delivery import Delivery, Site, Status
-from .errors import TransferError
+from .errors import NodeError, TransferError
 from .network import peer
 from .network.web import CHUNK, Headers
 from .orders import State
@@ -187,6 +187,9 @@ class _Handler(BaseHTTPRequestHandler):
             return coming
         if status.state == State.STUCK and delivery.sources.may_recover():
             return _Answer(peer.STUCK, "is not being fed")
+        will_retry = self.server.site.settings.give_up_seconds is None
+        if isinstance(status.fault, NodeError) and will_retry:  # Its children get another source.
+            return _Answer(peer.STUCK, "has a fault of its own")
         if status.state == State.LACKING and not orders.content.read_only:
             return _Answer(peer.STUCK, "has no source yet")
         if self.headers.get(peer.RELEASE, delivery.release) != delivery.release:

@@ -61,7 +61,7 @@ def wait_until_done(fleet):
 
 
 @pytest.mark.parametrize("shares_the_disk", [True, False])
-def test_no_layer_is_fetched_until_there_is_room_for_three_times_as_much(
+def test_nothing_is_fetched_until_there_is_room_for_three_times_as_much(
     containerd, registry, tmp_path, shares_the_disk
 ):
     image = registry.push("app:1", layers(3000, 3000))
@@ -70,7 +70,7 @@ def test_no_layer_is_fetched_until_there_is_room_for_three_times_as_much(
         fleet.start("a", containerd.store(), disk=POD)
         fleet.order("a", [image], [""])
         report = fleet.report("a", State.FAILED)
-        assert (report.fault_reason, bytes_from(report)[""] < 5000) == ("NoRoom", True)
+        assert (report.fault_reason, registry.calls) == ("NoRoom", [])
         assert report.fault.startswith("needs about 18 MB, and has 17 MB to spare above the 15%")
         leave_free(containerd, 35)
         assert bytes_from(wait_until_done(fleet)) == {"": size_of(image)}

@@ -66,7 +66,7 @@ class Images(Payload):
         self._documents: Dict[str, bytes] = {}
         self._layouts: Dict[Image, Layout] = {}
         self._sizes: Dict[str, int] = {}  # Of the blobs that verified manifests name.
-        self._listing = Listing({}, set(), set(), False)
+        self._listing = Listing({}, set(), set(), set(), False)
         self._requested: Set[str] = set()
         self._asked_as: Dict[str, ImageName] = {}
         self._leased: Set[Image] = set()
@@ -113,6 +113,10 @@ class Images(Payload):
                 job.cancel()
 
     def wanted(self) -> Iterator[Tuple[Part, Draft]]:
+        # The blobs that the orders list let a node say that it has no room before anything is
+        # planned. But what earlier orders have left can be freed only once the manifests are here.
+        if not self._knows_all() and self._listing.is_whole and not self._lease.exists():
+            self._check_room()
         tried: Set[str] = set()
         known = None
         while known != self._layouts:  # Each document that arrives may name more.
@@ -278,7 +282,7 @@ class Images(Payload):
         self._look_again()  # Until now, removing an image could take away what is to be reused.
         if self._knows_all():
             self._spool.keep_only(self._key, self._sizes)  # The rest were for earlier orders.
-        self._check_room(readable)
+        self._check_room()
         self._leased.update(readable)
 
     def _hold(self) -> None:
@@ -291,14 +295,13 @@ class Images(Payload):
     def _knows_all(self) -> bool:
         return all(layout.snapshots is not None for layout in self._layouts.values())
 
-    def _check_room(self, layouts: Mapping[Image, Layout]) -> None:
-        wanted = {part for layout in layouts.values() for part in self._needed(layout)}
-        wanted.update(part for image in layouts for part in self._requested_of(image))
-        absent = [part for part in wanted if part.digest not in self._blobs]
-        drafts = filter(None, (self._spool.find(part.digest) for part in absent))
-        to_unpack = {part for layout in layouts.values() for part in self._to_unpack(layout)}
+    def _check_room(self) -> None:
+        sizes = self._listing.sizes
+        wanted = (self._listing.needed | self._requested) & sizes.keys()
+        absent = {digest: sizes[digest] for digest in wanted - self._blobs}
+        spooled = sum(draft.size for draft in map(self._spool.find, absent) if draft)
         self._room.find_store(self._store.folder())
-        self._room.check(absent, sum(draft.size for draft in drafts), to_unpack)
+        self._room.check(absent, spooled, {each: sizes[each] for each in self._listing.to_unpack})
 
     def _look_again(self) -> None:
         self._wait_for_jobs()

@@ -14,12 +14,14 @@ class Listing(NamedTuple):
     Attributes:
         sizes: By digest. That of a blob which is not here may be short.
         needed: The documents, and the layers that are not unpacked.
-        spare: The rest, once every image's manifests are here to say so for certain.
+        to_unpack: Those layers.
+        spare: What is not needed, once every image's manifests are here to say so for certain.
         is_whole: False if an image has neither its manifests here nor its blobs in the orders.
     """
 
     sizes: Dict[str, int]
     needed: Set[str]
+    to_unpack: Set[str]
     spare: Set[str]
     is_whole: bool
 
@@ -59,7 +61,7 @@ def list_blobs(
     known = (*blobs_here, *(blob.digest for image in read.values() for blob in image.blobs))
     in_full = {short(digest): digest for digest in known}
     unpacked = set(map(short, snapshots))
-    sizes, needed = {}, set()
+    sizes, needed, to_unpack = {}, set(), set()
     for image in images:
         listed = read.get(image, image)
         layers = [short(each) for each in listed.snapshots]
@@ -67,7 +69,11 @@ def list_blobs(
         for place, blob in enumerate(listed.blobs):
             digest = blob.digest if image in read else in_full.get(short(blob.digest), blob.digest)
             sizes[digest] = blob.size
-            if place >= last or not layers[place]:
+            is_layer = place < len(layers) and bool(layers[place])
+            if place >= last or not is_layer:
                 needed.add(digest)
+            if place >= last and is_layer:
+                to_unpack.add(digest)
     spare = sizes.keys() - needed if len(read) == len(layouts) else set()
-    return Listing(sizes, needed, spare, all(image in read or image.blobs for image in images))
+    is_whole = all(image in read or image.blobs for image in images)
+    return Listing(sizes, needed, to_unpack, spare, is_whole)

@@ -28,7 +28,6 @@ class Part(NamedTuple):
     size: Optional[int] = None
     is_manifest: bool = False
     urls: Tuple[str, ...] = ()
-    is_plain_tar: bool = False
 
 
 class Layout(NamedTuple):
@@ -146,8 +145,7 @@ def _part(descriptor: _Document, is_manifest: bool) -> Part:
     digest, size = descriptor["digest"], descriptor["size"]
     if not DIGEST.fullmatch(digest) or not isinstance(size, int) or size < 0:
         raise ValueError  # A digest becomes a file's name, so nothing else may pass.
-    urls = tuple(map(str, descriptor.get("urls") or ()))
-    return Part(digest, size, is_manifest, urls, descriptor.get("mediaType", "").endswith(".tar"))
+    return Part(digest, size, is_manifest, tuple(map(str, descriptor.get("urls") or ())))
 
 
 def _is_layer(descriptor: _Document) -> bool:

@@ -33,6 +33,9 @@ class Lease:
             self._store.end_lease(name)
         self._held, self._made_at = (blobs, snapshots, only), time.time()
 
+    def exists(self) -> bool:
+        return self._may_exist and bool(self._names())
+
     def renew(self) -> None:
         if self._held:
             self.hold(*self._held)
