@@ -4,6 +4,7 @@ import time
 
 import pytest
 
+from deploy.tests.cluster.rollouts.rollouts import condition
 from deploy.tests.rollout.contents import Image
 from deploy.tests.rollout.fleet import ORIGIN
 from deploy.tests.sites.testbed import BETWEEN_SITES, FROM_ORIGIN, PRICES, Sites, site_of
@@ -82,3 +83,22 @@ def test_an_update_on_nodes_that_discard_layers_moves_only_what_changed(sites):
     sites.plane.wait("till", lambda status: status["nodes"]["ready"] == len(NODES), "serve all")
     assert new.is_on(sites.nodes[newcomer])
     assert sites.measured_bill() <= 1.02 * new.size * FROM_ORIGIN / 1e9
+
+
+def test_nodes_with_a_full_disk_relay_for_nobody_and_are_served_once_there_is_room(sites):
+    image, full = Image(sites.registry, SIZE), ["mall-1", "mall-2", "pier-1", "pier-4"]
+    spools = [(sites.nodes[name], sites.nodes[name].folder / "state/partial") for name in full]
+    for node, spool in spools:
+        spool.mkdir(exist_ok=True)
+        node.run("mount", "-t", "tmpfs", "-o", f"size={SIZE // 10}", "tmpfs", spool)
+    try:
+        sites.plane.apply("till", [image])
+        status = sites.plane.wait("till", lambda s: s["nodes"]["ready"] == 4, "serve the others")
+        assert condition(status, "Ready")["reason"] == "NoRoom"
+        assert from_origin(sites) < 1.05 * image.size
+        assert sum(count for link, count in sites.bytes_sent().items() if {*link} & {*full}) == 0
+    finally:
+        for node, spool in spools:
+            node.run("umount", "--lazy", spool)
+    sites.plane.wait_until_ready("till")
+    assert from_origin(sites) < 1.05 * image.size

@@ -186,6 +186,7 @@ class NodePod:
             for owner in pins.our_pins(self._store):
                 if owner.startswith(PIN_OWNER_PREFIX) and owner not in needed():
                     pins.unpin(self._store, owner)
+            self._node.end_leases()
 
         try:
             await asyncio.to_thread(unpin)
