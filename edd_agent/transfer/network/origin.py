@@ -43,14 +43,20 @@ class Origin:
     the token service which that registry names.
     """
 
-    def __init__(self, access: Optional[Access] = None, stall_seconds: float = 30) -> None:
+    def __init__(
+        self,
+        access: Optional[Access] = None,
+        stall_seconds: float = 30,
+        documents: Optional[Dict[str, bytes]] = None,
+    ) -> None:
+        """Clients that share `documents` ask for each manifest only once between them."""
         self.session = Session(stall_seconds, use_proxies=True)
         self._access = access or Access()
         self._context: Optional[ssl.SSLContext] = None
         self._urls = dict(self._access.urls)
         self._authorizations: Dict[object, Headers] = {}  # By site, repository and login.
         self._proven: Dict[Tuple[str, str], Login] = {}  # By registry and repository.
-        self._documents: Dict[str, bytes] = {}
+        self._documents = {} if documents is None else documents
 
     def __enter__(self) -> "Origin":
         return self

@@ -206,3 +206,12 @@ def test_logins_are_matched_by_host_path_and_wildcard(image, expected):
     }
     access = Access(read_docker_logins(json.dumps({"auths": auths}).encode()))
     assert [login.password for login in access.logins_for(parse_image(image))] == expected
+
+
+def test_clients_that_share_their_documents_read_an_index_once(registry):
+    platforms, documents = ("linux/amd64", "linux/arm64"), {}
+    image = registry.push("app:1", [b"data"], platforms)
+    for platform in platforms:
+        with Origin(documents=documents) as origin:
+            origin.listed(image, platform)
+    assert sum("/manifests/" in path for path in registry.paths) == 1 + len(platforms)
