@@ -23,7 +23,7 @@ _SILENCE_AFTER_AN_EVENT_SECONDS = 150.0
 _LONGEST_SILENCE_SECONDS = 1500.0
 _CATCH_UP_SECONDS = 90.0
 # A watch that ends sooner than this counts as a failure, however it ends.
-_STEADY_SECONDS = 60.0
+_STEADY_SECONDS = 30.0
 
 
 class Informer(Generic[Record]):
@@ -61,7 +61,7 @@ class Informer(Generic[Record]):
         backoff, must_list = Backoff(), True
         now = asyncio.get_running_loop().time
         while True:
-            began = now()
+            began, resumes = now(), not must_list
             try:
                 if must_list:
                     await self._list()
@@ -70,9 +70,10 @@ class Informer(Generic[Record]):
             except ApiServerError as error:
                 # Any other answer may mean that our version is lost, as after etcd is restored.
                 must_list = must_list or error.code not in (None, HTTPStatus.TOO_MANY_REQUESTS)
-                if error.code != HTTPStatus.GONE:
-                    log = structlog.get_logger()
-                    log.warning("cannot watch", kind=self._kind.name, cause=str(error))
+                if resumes and error.code == HTTPStatus.GONE:
+                    continue  # The server is well, and has only forgotten so old a version.
+                log = structlog.get_logger()
+                log.warning("cannot watch", kind=self._kind.name, cause=str(error))
             if now() - began > _STEADY_SECONDS:
                 backoff.reset()
             await backoff.wait()

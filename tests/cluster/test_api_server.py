@@ -117,6 +117,14 @@ def test_a_failing_server_is_tried_about_twice_a_minute_for_ever(calls_during, a
     assert 100 < len(tries) < 150
 
 
+def test_a_server_that_returns_without_our_version_is_listed_at_once(calls_during):
+    answers = iter([*[watching(ends_at_once)] * 2, *[away] * 8, watching(is_too_old)])
+    calls = calls_during(600, lambda request: next(answers, watching(says_nothing))(request))
+    (refused_at, _), (listed_at, query), _ = calls[-3:]
+    assert "watch" not in query
+    assert listed_at == refused_at > 30
+
+
 def test_a_busy_server_is_left_alone_for_as_long_as_it_asks_and_is_not_listed_again(calls_during):
     def busy(request):
         if "watch" in request.url.params:
