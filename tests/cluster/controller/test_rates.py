@@ -47,6 +47,21 @@ def test_a_fallback_gets_its_share_once_the_other_has_slowed_down(shop):
     assert from_origin(shop)[other] == 10
 
 
+def test_a_fallback_over_the_same_uplink_needs_no_controller_for_its_share(world):
+    anywhere = "{source_selector: {}, target_selector: {}, cost: 0.1}"
+    world.set_sheet(SHEET.replace("{same_label: shop, cost: 0}", anywhere))
+    world.add("depot", labels={"shop": "depot"})
+    world.add("a", "b", labels={"shop": "pier"})
+    world.start(holders=["depot"])
+    entries = world.children("depot")
+    assert sum(world.orders(node).gate.rate("").limit_mbps for node in entries) == 20
+    before = from_origin(world)
+    failures = (Failure("depot", "NotFound", "lacks"),)
+    world.report(entries[0], State.FETCHING, source="", failures=failures)
+    world.settle()
+    assert from_origin(world) == before
+
+
 def test_rollouts_share_equally_whatever_their_sizes_until_one_is_done_or_held(shop):
     shop.apply("fix", images=[shop.registry.push("fix:1", [b"small"]).name])
     shop.settle()

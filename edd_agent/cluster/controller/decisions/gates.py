@@ -21,7 +21,7 @@ def with_limits(
     time: float,
 ) -> ByRollout:
     """A rollout that has no entry in `rates` moves nothing, or cannot read its price sheet."""
-    flows: dict[tuple[str, str], list[Flow]] = {}
+    flows: dict[tuple[str, str], dict[str, Flow]] = {}
     for rollout, stated in rates.items():
         for node, assignment in wanted[rollout].items():
             _, route, gate = assignment.orders
@@ -29,18 +29,31 @@ def with_limits(
             rests = report is not None and report.state == State.DONE and report.source is None
             is_limited = stated.any_are_shared or gate.rates
             if is_limited and route.sources and not rests and not gate.held:
-                flows[rollout, node] = list(_flows(rollout, node, assignment, report, stated))
-    timed = [(wanted[r][n].windows, flow) for (r, n), each in flows.items() for flow in each]
+                flows[rollout, node] = dict(_flows(rollout, node, assignment, report, stated))
+    # A node calls one source at a time, so it can take its share along without anybody's help.
+    own = {
+        key: {s: f for s, f in each.items() if not _rides(f, each)} for key, each in flows.items()
+    }
+    timed = [(wanted[r][n].windows, flow) for (r, n), each in own.items() for flow in each.values()]
     found = iter(limits(_by_shift(timed, time)))
     limited = {rollout: dict(assignments) for rollout, assignments in wanted.items()}
-    for rollout, node in flows:
+    for (rollout, node), each in own.items():
         assignment = wanted[rollout][node]
-        orders = assignment.orders
-        gate, names = orders.gate, (source.node for source in orders.route.sources)
-        new = (gate.rate(name)._replace(limit_mbps=next(found)) for name in names)
+        orders, gate = assignment.orders, assignment.orders.gate
+        mbps = {source: next(found) for source in each}
+        share = next(mbps[source] for source, flow in each.items() if flow.in_use)
+        new = (gate.rate(s)._replace(limit_mbps=mbps.get(s, share)) for s in flows[rollout, node])
         gate = gate._replace(rates=tuple(rate for rate in new if rate != Rate(rate.source)))
         limited[rollout][node] = assignment._replace(orders=orders._replace(gate=gate))
     return limited
+
+
+def _rides(flow: Flow, of_its_node: Mapping[str, Flow]) -> bool:
+    """Whether a fallback crosses only resources in which its node has a share already."""
+    used = next(each for each in of_its_node.values() if each.in_use)
+    return (
+        flow is not used and bool(flow.resources) and flow.resources.keys() <= used.resources.keys()
+    )
 
 
 def _by_shift(flows: Sequence[tuple[Schedule, Flow]], time: float) -> list[Flow]:
@@ -64,7 +77,7 @@ def _by_shift(flows: Sequence[tuple[Schedule, Flow]], time: float) -> list[Flow]
 
 def _flows(
     rollout: str, node: str, assignment: Assignment, report: Report | None, rates: Rates
-) -> Iterator[Flow]:
+) -> Iterator[tuple[str, Flow]]:
     report = report or Report(node)
     _, route, gate = assignment.orders
     names = [source.node for source in route.sources]
@@ -73,5 +86,5 @@ def _flows(
     size = (report.bytes_to_fetch or 0) + kept_bytes(report.received)
     for name in names:
         reported = report.limit_mbps if name == report.source else None
-        crossed = rates.crossed(name, node)
-        yield Flow(rollout, size, name == used, crossed, gate.rate(name).limit_mbps, reported)
+        crossed, ordered = rates.crossed(name, node), gate.rate(name).limit_mbps
+        yield name, Flow(rollout, size, name == used, crossed, ordered, reported)
