@@ -50,6 +50,7 @@ class Manifests:
         self._errands: dict[Hashable, Errand[Any]] = {}
         self._answers: dict[Hashable, Any] = {}
         self._digests: dict[str, str] = {}
+        self._documents: dict[str, bytes] = {}
         self._listed: dict[tuple[str, str], Image] = {}
 
     def use(self, access: Access, now: float) -> None:
@@ -101,7 +102,7 @@ class Manifests:
         """A failure for one of the `final` reasons is remembered like an answer."""
 
         def call() -> Answer:
-            with Origin(self._access, _STALL_SECONDS) as origin:
+            with Origin(self._access, _STALL_SECONDS, self._documents) as origin:
                 return work(origin)
 
         if key not in self._answers:
