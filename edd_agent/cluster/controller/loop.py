@@ -16,7 +16,6 @@ import structlog
 from msgspec.structs import replace
 
 from edd_agent.cluster.api_server import (
-    CLUSTER_ROLE,
     IMAGE_ROLLOUT,
     NODE,
     NODE_DELIVERY,
@@ -188,14 +187,7 @@ class ControlLoop:
             yield left.popleft()
 
     async def _find_owners(self) -> list[Json]:
-        if not self._owners and (name := self._settings.owner):
-            if (role := await self._api.get(CLUSTER_ROLE, name)) is None:
-                raise ApiServerError(f"--owner: there is no ClusterRole named {name}")
-            uid = role["metadata"]["uid"]
-            api_version = "rbac.authorization.k8s.io/v1"
-            self._owners = [
-                {"apiVersion": api_version, "kind": "ClusterRole", "name": name, "uid": uid}
-            ]
+        self._owners = self._owners or await self._api.owner_references(self._settings.owner)
         return self._owners
 
 

@@ -63,7 +63,9 @@ def _gist(status: DeliveryStatus, spec: DeliverySpec) -> object:
         )
         for rollout, report in status.reports.items()
     }
-    return reports, status.address, status.port, status.public_key, status.sealing_key
+    # A node can pass from one hold to another with no change in its reports.
+    at_rest = all(map(is_idle, status.reports.values())) and status.summary.state
+    return reports, at_rest, status.address, status.port, status.public_key, status.sealing_key
 
 
 def _departure(report: Report, assignment: Assignment | None) -> object:

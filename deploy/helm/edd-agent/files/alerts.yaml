@@ -79,6 +79,7 @@ groups:
   # These stay quiet where the controller is not installed.
   - name: edd-agent-controller
     rules:
+      # The controller keeps this timestamp fresh while every unfinished node is held.
       - alert: EddRolloutStalled
         expr: >-
           time() - max by (namespace, job, rollout)

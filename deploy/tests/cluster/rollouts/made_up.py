@@ -64,13 +64,15 @@ class MadeUpCluster(Rollouts):
         self.agent.wait_for_log("ready")
 
     def start_controller(self, *flags):
+        """Each flag is NAME=VALUE, and replaces the usual one of that name."""
         self._started += 1
-        own = (
+        usual = (
             f"--registry-ca={self.cluster.authority.certificate}",
             "--metrics-listen=127.0.0.1:0",
             f"--server={self._agent_address}",
         )
-        return Command(self.host, f"controller-{self._started}", "controller", *own, *flags)
+        chosen = {flag.partition("=")[0]: flag for flag in (*usual, *flags)}
+        return Command(self.host, f"controller-{self._started}", "controller", *chosen.values())
 
     def metrics(self, controller):
         address = controller.logged("started")[0]["metrics"]

@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import dataclass
+from datetime import datetime
 
 from deploy.tests.cluster.small_images import push_small_image
 from deploy.tests.testbed.namespaces import wait_for
@@ -27,6 +28,10 @@ def layer(megabytes):
 def new_image(registry, *layers):
     """Push an image under a name that no earlier check has used."""
     return push_small_image(registry, f"app-{os.urandom(4).hex()}:1", *layers)
+
+
+def seconds_of(timestamp):
+    return datetime.fromisoformat(timestamp).timestamp()
 
 
 def condition(status, kind):
@@ -73,6 +78,10 @@ class Rollouts:
     def deliveries(self):
         items = self.cluster.get("nodedeliveries")["items"]
         return {each["metadata"]["name"]: each for each in items}
+
+    def generations(self):
+        """Return a number for each node, which rises whenever its orders are written."""
+        return {node: each["metadata"]["generation"] for node, each in self.deliveries().items()}
 
     def sources(self, name):
         """Return each receiver's planned source."""

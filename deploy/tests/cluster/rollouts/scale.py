@@ -1,6 +1,7 @@
 """Benchmark the controller on a real API server with made-up nodes: `deploy/check scale [NODES]`.
 
-Each node lists 50 images. Threads stand in for the node pods, and answer first orders at once.
+Each node lists 50 images. Threads stand in for the node pods, and answer first orders and
+holds at once.
 """
 
 import hashlib
@@ -69,7 +70,7 @@ class NodePods:
     """Follows every NodeDelivery, and says that its node lacks one of five amounts."""
 
     def __init__(self, api):
-        self.generations, self.routed = {}, set()
+        self.generations, self.routed, self.held, self.timed = {}, set(), set(), set()
         self._api, self._pool = api, ThreadPoolExecutor(CALLS_AT_ONCE)
         self._threads = [until_disconnected(work) for work in (self._watch, self._keep_reporting)]
 
@@ -80,16 +81,23 @@ class NodePods:
             for line in self._api.open("GET", path):
                 delivery = json.loads(line)["object"]
                 assert "spec" in delivery, delivery
-                metadata, orders = (
-                    delivery["metadata"],
-                    delivery["spec"]["rollouts"]["till"]["orders"],
-                )
+                metadata, assignment = delivery["metadata"], delivery["spec"]["rollouts"]["till"]
                 name, version = metadata["name"], metadata["resourceVersion"]
+                orders = assignment["orders"]
                 if name not in self.generations:
                     self._pool.submit(self._report, name, orders["revision"])
+                if orders.get("held") and name not in self.held:
+                    self.held.add(name)
+                    self._pool.submit(self._report_hold, name)
                 self.generations[name] = metadata["generation"]
                 if orders.get("sources"):
                     self.routed.add(name)
+                if "windows" in assignment and not orders.get("held"):
+                    self.timed.add(name)
+
+    def _report_hold(self, name):
+        status = {"rollouts": {"till": {"state": "Held"}}}
+        self._api.call("PATCH", f"{DELIVERIES}/{name}/status", {"status": status})
 
     def _report(self, name, revision):
         number = int(name.rpartition("-")[2])
@@ -104,11 +112,11 @@ class NodePods:
         self._api.call("PATCH", f"{DELIVERIES}/{name}/status", {"status": status})
 
     def _keep_reporting(self):
-        """A pod that lacks something reports each minute, or is given up."""
+        """A pod that lacks something reports each minute, unless it is held."""
         while True:
             time.sleep(60)
             now = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime())
-            for name in list(self.routed):
+            for name in self.routed - self.held:
                 self._api.call(
                     "PATCH", f"{DELIVERIES}/{name}/status", {"status": {"reportedAt": now}}
                 )
@@ -186,8 +194,27 @@ def measure(plane, api, count):
     wait_for(lambda: 'rollout="till"' in plane.metrics(controller), "a first pass", 300, interval=1)
     time.sleep(10)
     print(f"A restart changes the orders of {len(pods.changed_since(before))} nodes")
+    measure_holds(plane, pods, release)
     memory = max(memory, peak_memory(controller.process.pid))
     print(f"The controller's peak memory: {memory / 2**20:.0f} MiB")
+
+
+def measure_holds(plane, pods, release):
+    count = len(pods.generations)
+    plane.apply("till", release, suspend=True)
+    held = seconds_until(lambda: len(pods.held) == count, "the hold")
+    print(f"Suspending reaches all nodes: {held:.1f} s")
+    plane.wait("till", lambda status: status["nodes"]["waiting"] == count, "count the held nodes")
+
+    opens = (time.time() + 2 * held + 10) // 60 * 60 + 60
+    start, end = (time.strftime("%H:%M", time.gmtime(opens + each)) for each in (0, 3600))
+    plane.apply("till", release, windows=[{"start": start, "end": end, "timeZone": "UTC"}])
+    plane.wait_for_reason("till", "Ready", "OutsideWindow")
+    wait_for(lambda: len(pods.timed) == count, "the windows")
+    before = dict(pods.generations)
+    plane.wait_for_reason("till", "Ready", "Delivering")
+    time.sleep(10)
+    print(f"A window that opens changes the orders of {len(pods.changed_since(before))} nodes")
 
 
 def main(count=5000):

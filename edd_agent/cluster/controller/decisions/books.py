@@ -1,6 +1,7 @@
 """Keep one rollout's account and history as its orders change."""
 
 from collections.abc import Mapping
+from itertools import chain
 from typing import NamedTuple
 
 from edd_agent.cluster.api_server import timestamp
@@ -78,9 +79,8 @@ class Bookkeeper:
             for node, each in wanted.items()
             if node not in closed
         }
-        arrived = bills.total(
-            bills.bill_of(each.received(reports.get(node)), {}) for node, each in in_force.items()
-        )
+        counts = (each.received(reports.get(node)) for node, each in in_force.items())
+        arrived = bills.bill_of([*chain.from_iterable(counts)], {})
         return Books(account, history, leaving | held, arrived), given
 
 

@@ -12,6 +12,8 @@ from edd_agent.transfer.pacing import BYTES_PER_MEGABIT
 # Each new estimate is a write, so one stays while it is this close, or within this share of the
 # time that is left.
 _CLOSE_SECONDS, _CLOSE_SHARE = 1.0, 0.02
+# After its last byte, a node unpacks the last layer and reports.
+_SECONDS_TO_FINISH = 2.0
 
 
 def progress(members: Collection[Member]) -> str:
@@ -51,7 +53,7 @@ class Forecast:
             # A node has gone on since it reported, unless it is held.
             age = self._ages.seconds(name, (member.bytes_to_fetch, member.is_held), now)
             left = member.bytes_to_fetch / speeds[name] - (0 if member.is_held else age)
-            seconds[member.schedule] = max(seconds[member.schedule], left)
+            seconds[member.schedule] = max(seconds[member.schedule], left + _SECONDS_TO_FINISH)
         # The nodes in the queue take the places of those that are being fed now.
         together = sum(speeds.values())
         for name in queued:
