@@ -1,9 +1,12 @@
-"""Headless Chromium from the PATH, for the README's picture and for the page's tests."""
+"""Headless Chromium from the PATH, for the README's pictures and for the page's tests."""
 
+import io
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
+from PIL import Image
 from playwright.sync_api import Browser, Page, sync_playwright
 
 _NAMES = ("chromium", "chromium-browser", "google-chrome", "chrome")
@@ -24,3 +27,11 @@ def chromium(executable: str) -> Iterator[Browser]:
 def wait_for_paint(page: Page) -> None:
     """Return once the frame after the next has begun, so that a pending repaint is done."""
     page.evaluate("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")
+
+
+def save_picture(page: Page, target: Path, selector: str | None = None) -> None:
+    """Save the page or one element of it, with a palette, which makes the file much smaller."""
+    wait_for_paint(page)
+    screenshot = page.locator(selector).screenshot() if selector else page.screenshot()
+    picture = Image.open(io.BytesIO(screenshot)).convert("RGB")
+    picture.quantize(method=Image.Quantize.MAXCOVERAGE).save(target, optimize=True)

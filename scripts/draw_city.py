@@ -1,15 +1,12 @@
 """Remake the README's picture from examples/city.yaml: python -m scripts.draw_city."""
 
-import io
 import sys
 from pathlib import Path
-
-from PIL import Image
 
 from edd_agent.formats.request_file import load_request
 from edd_agent.planning.planner import Planner
 from edd_agent.report.html import plan_page
-from harness.browser import NOT_FOUND, chromium, find_chromium, wait_for_paint
+from harness.browser import NOT_FOUND, chromium, find_chromium, save_picture
 
 _ROOT = Path(__file__).resolve().parent.parent
 
@@ -22,12 +19,7 @@ def main(target: Path = _ROOT / "docs/images/city-plan.png") -> None:
     with chromium(executable) as browser:
         page = browser.new_page(viewport={"width": 1200, "height": 760}, device_scale_factor=2)
         page.set_content(html)
-        wait_for_paint(page)
-        screenshot = Image.open(io.BytesIO(page.screenshot()))
-    # A palette makes the file much smaller.
-    screenshot.convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE).save(
-        target, optimize=True
-    )
+        save_picture(page, target)
 
 
 if __name__ == "__main__":
