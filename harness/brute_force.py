@@ -33,15 +33,20 @@ def optimum(request, left_over=()):
     for arc in sorted(arcs, key=lambda arc: arc.cost):
         into[arc.target].append((arc, _delay(request, arc)))
     wanted = sorted(destinations(request) - least_limits(request).keys() - set(left_over))
-    best, places = math.inf, caps(request)
+    wanted.sort(key=lambda node: len(into[node]))
+    best, places, tried = math.inf, caps(request), {}
 
     def serve(arrivals, cost):
         nonlocal best
-        missing = next((node for node in wanted if node not in arrivals), None)
-        if missing is None:
+        missing = [node for node in wanted if node not in arrivals]
+        least = sum(into[node][0][0].cost for node in missing)
+        # Without a limit, arrivals do not bear on what can follow.
+        state = frozenset(arrivals.items() if budget < math.inf else arrivals), *places.values()
+        if not missing:
             best = cost
-        else:
-            extend({missing: 0}, missing, arrivals, cost)
+        elif cost + least < best and cost < tried.get(state, math.inf):
+            tried[state] = cost
+            extend({missing[0]: 0}, missing[0], arrivals, cost)
 
     def extend(to_go, first, arrivals, cost):
         for arc, delay in into[first]:

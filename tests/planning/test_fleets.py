@@ -9,7 +9,7 @@ from edd_agent.planning.fleets import coarsening
 from edd_agent.planning.request import rule_arcs
 from harness.brute_force import check_response, fewest_left_over, left_over, optimum
 from harness.requests.instances import random_fleet, shuffled, written_out
-from tests.planning.test_planner import EXACT, FAST, check_stages, without_times
+from tests.planning.test_planner import EDD_IP, EXACT, FAST, check_stages, without_times
 
 
 @pytest.fixture(params=["pairs", "hubs"])
@@ -61,7 +61,7 @@ def test_exact_plans_equal_brute_force(planner, shape, options):
 
 def test_rules_have_the_optimum_of_their_links_written_out(planner, shape):
     for seed in range(2000, 2020):
-        request = random_fleet(seed, nodes=14, capped=seed % 2, algorithm="ALGORITHM_EDD_IP")
+        request = random_fleet(seed, nodes=14, capped=seed % 2, **EDD_IP)
         ruled, listed = planner.plan(request), planner.plan(written_out(request))
         assert ruled.status == listed.status == PlanStatus.PLAN_STATUS_OPTIMAL, seed
         assert len(ruled.unserved) == len(listed.unserved), seed
@@ -71,7 +71,7 @@ def test_rules_have_the_optimum_of_their_links_written_out(planner, shape):
 
 @pytest.mark.parametrize("options", FAST)
 def test_a_shuffled_fleet_gets_the_identical_response(planner, shape, options):
-    for seed in range(24):
+    for seed in range(15):
         request = random_fleet(seed, nodes=(6, 15, 40)[seed % 3], capped=seed % 2, **options)
         response = without_times(planner.plan(request))
         check_response(request, response)

@@ -7,6 +7,7 @@ from harness.brute_force import cheapest_partial_cost, check_response, left_over
 from harness.requests import kinds
 from harness.requests.instances import random_release
 from tests.planning.test_capacity import sent, zones
+from tests.planning.test_planner import EDD_IP
 
 
 def one_place(a, b, **fields):
@@ -57,7 +58,7 @@ def test_an_exact_partial_plan_is_the_cheapest_that_serves_as_many(planner):
     for seed in range(40):
         request = random_release(seed, 6, algorithm="ALGORITHM_EDD_A")
         if left_over(planner.plan(request)):
-            request.options.algorithm, short = "ALGORITHM_EDD_IP", short + 1
+            request, short = random_release(seed, 6, **EDD_IP), short + 1
             response = planner.plan(request)
             check_response(request, response)
             assert response.plan.total_cost == pytest.approx(cheapest_partial_cost(request)), seed

@@ -10,8 +10,9 @@ from harness.brute_force import check_response, optimum
 from harness.requests.instances import design_example, paper_example, random_request, shuffled
 
 EDD_A = {"algorithm": "ALGORITHM_EDD_A"}
-EDD_IP = {"algorithm": "ALGORITHM_EDD_IP"}
+# A proof ends the call, so this timeout only keeps a slow machine from failing a test.
 REFINED = {"refine_timeout": {"seconds": 60}}
+EDD_IP = {"algorithm": "ALGORITHM_EDD_IP", **REFINED}
 FAST = [pytest.param(EDD_A, id="edd-a"), pytest.param({}, id="auto")]
 EXACT = [pytest.param(EDD_IP, id="edd-ip"), pytest.param(REFINED, id="refined")]
 

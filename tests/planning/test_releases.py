@@ -22,7 +22,7 @@ from harness.requests.fleet_requests import cluster_request, limited
 from harness.requests.instances import random_release, shuffled
 from tests.planning.test_capacity import sent, violations, zones
 from tests.planning.test_fleets import check_against_brute_force, shape  # noqa: F401
-from tests.planning.test_planner import FAST, without_times
+from tests.planning.test_planner import EDD_IP, FAST, without_times
 
 GB = 10**9
 
@@ -58,7 +58,7 @@ def test_fast_plans_are_valid_and_bracket_the_optimum(planner, options, monkeypa
 def test_exact_plans_equal_brute_force(planner, monkeypatch):
     for seed in range(1000, 1020):
         monkeypatch.setattr(rule_arcs, "_FEW_SIZES", seed % 2 * 8)
-        request = random_release(seed, 7, capped=seed % 3 > 0, algorithm="ALGORITHM_EDD_IP")
+        request = random_release(seed, 7, capped=seed % 3 > 0, **EDD_IP)
         response = planner.plan(request)
         check_against_brute_force(request, response)
         assert response.status == PlanStatus.PLAN_STATUS_OPTIMAL, seed

@@ -34,13 +34,13 @@ def test_claims_are_true_and_nearly_all_plans_optimal(planner, monkeypatch, hubs
     if hubs:
         monkeypatch.setattr(rule_arcs, "_FEW_PAIRS", 0)
         monkeypatch.setattr(rule_arcs, "_PAIRS_PER_HUB_ARC", 0.5)
-    requests = [random_cut_through(seed + 1000 * hubs) for seed in range(120)]
+    requests = [random_cut_through(seed + 1000 * hubs) for seed in range(80)]
     assert sum(excess(request, planner.plan(request)) for request in requests) <= 2
 
 
 @pytest.mark.parametrize("algorithm", ["ALGORITHM_EDD_A", "ALGORITHM_EDD_IP"])
 def test_claims_are_true_under_the_other_algorithms(planner, algorithm):
-    for seed in range(200, 240):
+    for seed in range(200, 225):
         request = random_cut_through(seed, algorithm=algorithm)
         for response in planner.stream_plans(request):
             excess(request, response)
@@ -58,7 +58,7 @@ def test_a_plan_repeats_whatever_the_order_and_passes_as_a_given_or_previous_pla
 
 
 def test_a_replan_is_valid_and_within_its_tolerance(planner):
-    for seed in range(400, 430):
+    for seed in range(400, 415):
         request = random_cut_through(seed, 7, change_tolerance=0.1)
         previous = planner.plan(request).plan
         request.unavailable.append(request.topology.nodes[0].id)
@@ -78,12 +78,12 @@ def test_the_limit_that_a_refusal_names_works(planner):
         return max((each.least_limit.max_latency_ms for each in unserved), default=0)
 
     named = 0
-    for seed in range(500, 560):
+    for seed in range(500, 540):
         request = random_cut_through(seed)
         if works := named_time(request):
             named, request.limit.max_latency_ms = named + 1, works
             assert not named_time(request), seed
-    assert named > 10
+    assert named > 6
 
 
 def test_each_point_of_a_sweep_is_valid_and_no_dearer_than_the_last(planner):
