@@ -13,6 +13,7 @@ from edd_agent.solvers.warm_up import (
     basic_kernels,
     capped_kernels,
     packing_kernels,
+    rewiring_kernels,
     skeleton_kernels,
     spreading_kernels,
     standby_kernels,
@@ -40,6 +41,8 @@ def _needed_by(task: Task) -> list[Exercise]:
         groups.append(packing_kernels)
     if task.previous is not None or capped:
         groups.append(capped_kernels)
+    if capped:
+        groups.append(rewiring_kernels)
     if capped and len(network.blocks.rule):
         groups.append(skeleton_kernels)
     return groups

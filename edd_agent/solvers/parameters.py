@@ -3,6 +3,7 @@
 These are named tuples, because kernels can read those as constants.
 """
 
+import math
 from typing import NamedTuple
 
 # A search takes a plan as its best only below this share of the last best, so rounding is no gain.
@@ -214,6 +215,62 @@ class CappedSearch(NamedTuple):
     feeds_seed_early: float = 0.33
 
 
+class RewiringRound(NamedTuple):
+    """One run of rewiring, whose figures go from the first of each pair to the last.
+
+    `weights` are the least cost of a late node, as shares of the dearest transfer. A low one lets
+    entries close. `temperatures` are in median prices of a link. With a `saving`, also a share of
+    the dearest transfer, the run stays that far below the best plan.
+    """
+
+    weights: tuple[float, float]
+    temperatures: tuple[float, float]
+    saving: float = -math.inf
+    # On single nodes, the run starts from a plan without caps, whose entries are well chosen.
+    afresh: bool = False
+
+
+class Rewiring(NamedTuple):
+    """Annealing among plans that may be late. Results change little with the probabilities."""
+
+    # These are taken in turn, since each finds plans that the others miss.
+    rounds: tuple[RewiringRound, ...] = (
+        RewiringRound((0.005, 0.1), (0.5, 0.06), afresh=True),
+        RewiringRound((0.01, 0.03), (0.15, 0.03), saving=0.02),
+        RewiringRound((0.02, 0.05), (0.3, 0.05), saving=0.02, afresh=True),
+        RewiringRound((0.05, 0.2), (0.3, 0.03)),
+    )
+    # A run changes its weight and temperature in at least this many stages.
+    stages: int = 16
+    # Where all links of the plan are free, the temperature is this share of the weight.
+    temperature_if_free: float = 0.35
+    # After as many moves as there are nodes, a weight keeps this share. More remembers longer
+    # which nodes are hard to serve.
+    weight_kept: float = 0.99
+    # Just as often, prices count this many times more while the plan is not yet cheap enough.
+    pressure_growth: float = 1.2
+    most_pressure: float = 1000.0
+    # A move mends what it breaks in at most this many steps. More reaches further, in fewer moves.
+    longest_chain: int = 3
+    # A sender is drawn against one rival for each this many arcs, up to a limit.
+    arcs_per_rival: int = 3
+    most_rivals: int = 3
+    # The rest are probabilities. The cheaper of those two wins.
+    takes_cheaper_rival: float = 0.7
+    # A move starts at a node that is late, and then again and again goes up to that node's source.
+    starts_at_late_node: float = 0.3
+    steps_up_the_tree: float = 0.4
+    # The node then feeds its former source, and that one its own, and so on.
+    reverses: float = 0.25
+    reverses_further: float = 0.5
+    # Such a node takes over as the entry of its tree.
+    moves_the_entry: float = 0.3
+    # Another entry gives way to a new one, though the cloud has room for both.
+    trades_entry: float = 0.4
+    # A node that loses its place takes one that the move has freed, if it can.
+    takes_the_vacancy: float = 0.85
+
+
 class SkeletonSearch(NamedTuple):
     """Annealing on whole classes."""
 
@@ -353,6 +410,7 @@ BOUNDING = Bounding()
 UNCAPPED_SEARCH = UncappedSearch()
 FACILITY_SEARCH = FacilitySearch()
 CAPPED_SEARCH = CappedSearch()
+REWIRING = Rewiring()
 SKELETON_SEARCH = SkeletonSearch()
 REDUCTION = Reduction()
 PROGRAMS = Programs()

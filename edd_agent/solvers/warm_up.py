@@ -20,7 +20,7 @@ from edd_agent.solvers.graph.trees import parents_of
 from edd_agent.solvers.incumbent import UncappedIncumbent
 from edd_agent.solvers.kernel.loading import Exercise, OnProgress, load
 from edd_agent.solvers.kernel.rng import make_rng
-from edd_agent.solvers.parameters import POLISHING
+from edd_agent.solvers.parameters import POLISHING, REWIRING
 from edd_agent.solvers.pipeline.uncapped import UncappedSteps
 from edd_agent.solvers.polish.packing.packer import Bounds
 from edd_agent.solvers.polish.spreading import spread
@@ -30,6 +30,7 @@ from edd_agent.solvers.reduce.locality import renumbered
 from edd_agent.solvers.search.capped.mending import Mender
 from edd_agent.solvers.search.capped.ruin import anneal, make_moves
 from edd_agent.solvers.search.capped.scheduling import scheduled
+from edd_agent.solvers.search.rewiring.annealing import rewired
 from edd_agent.solvers.search.skeleton.annealing import search_skeletons
 from edd_agent.solvers.search.uncapped.guidance import Guidance
 from edd_agent.solvers.search.uncapped.improvement import Improver
@@ -70,6 +71,11 @@ def capped_kernels() -> None:
     anneal(fleet, mender.forest_with(tree), mender.search, moves, 1, 0.0, -np.inf)
 
 
+def rewiring_kernels() -> None:
+    fleet, tree = _tiny_zone()
+    deque(rewired(fleet, tree, tree, 0, make_rng(0), REWIRING.rounds[0]), maxlen=0)
+
+
 def skeleton_kernels() -> None:
     fleet, _ = _tiny_zone()
     states = find_states(fleet, most_moves=100)
@@ -94,6 +100,7 @@ ALL_KERNELS = (
     packing_kernels,
     standby_kernels,
     capped_kernels,
+    rewiring_kernels,
     skeleton_kernels,
 )
 

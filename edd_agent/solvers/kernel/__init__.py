@@ -29,6 +29,14 @@ def step(function: Function) -> Function:
     return cast(Function, Step(function))
 
 
+def inlined(function: Function) -> Function:
+    """Compile a step into each of its callers, which makes them slower to compile.
+
+    A call copies every field of every array in its arguments. That can cost more than a short step.
+    """
+    return cast(Function, Step(function, inlined=True))
+
+
 def record_type(*, ints: str = "", floats: str = "", flags: str = "") -> np.dtype[np.void]:
     """Make a record of the named fields. What a kernel reads together then shares a cache line."""
     kinds = {"i8": ints, "f8": floats, "?": flags}

@@ -52,10 +52,11 @@ class Kernel(CPUDispatcher):  # type: ignore[misc]
 
 
 class Step(CPUDispatcher):  # type: ignore[misc]
-    """What `@step` makes. Its machine code is stored inside the kernels that call it."""
+    """What `@step` and `@inlined` make. Its machine code is stored inside its callers."""
 
-    def __init__(self, function: Call) -> None:
-        super().__init__(function, targetoptions=_OPTIONS | {"no_cpython_wrapper": True})
+    def __init__(self, function: Call, *, inlined: bool = False) -> None:
+        options = {"no_cpython_wrapper": True} | ({"forceinline": True} if inlined else {})
+        super().__init__(function, targetoptions=_OPTIONS | options)
 
     def __call__(self, *args: object, **named: object) -> Any:
         """Python cannot enter a step's machine code, so it runs the source."""

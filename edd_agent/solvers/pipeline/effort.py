@@ -126,15 +126,23 @@ class CappedEffort(NamedTuple):
     most_moves_to_branch: int = 8000
     # It is given up if the first relaxation takes this share, which leaves too few branches.
     most_root_share: float = 0.12
-    # The last annealing gets this much, in this many rounds. With more dear transfers than this,
-    # one long round without penalties gains more.
-    long_annealing_work: int = 800_000_000
+    # Rewiring and the long annealing share this much. A tiny fleet gets only this for each pair
+    # of nodes.
+    last_work: int = 900_000_000
+    last_work_per_pair: int = 250_000
+    # The share that they keep where a merged or coarse fleet's plan fits.
+    share_after_smaller_fleet: float = 0.3
+    # Rewiring's share is far higher on single nodes, since it wastes moves on nodes that are alike.
+    rewiring_share: float = 0.85
+    rewiring_share_of_classes: float = 0.45
+    # One of its rounds gets about this much. More ends cheaper, but fewer starts are tried.
+    rewiring_round_work: int = 95_000_000
+    # Past this many nodes, its table of routes is too large, and each node gets too few moves.
+    most_rewired_nodes: int = 1500
+    # The long annealing has this many rounds. With more dear transfers than this, one long round
+    # without penalties gains more.
     long_rounds: int = 6
     most_dear_transfers: int = 100
-    # A tiny fleet gets only this for each pair of nodes.
-    long_work_per_pair: int = 250_000
-    # The share that it keeps where a merged or coarse fleet's plan fits.
-    share_after_smaller_fleet: float = 0.3
 
 
 class RefinementEffort(NamedTuple):

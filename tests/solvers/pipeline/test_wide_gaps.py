@@ -97,7 +97,7 @@ def test_a_cloud_that_is_capped_at_what_the_plan_without_a_cap_takes_still_gives
 @pytest.mark.parametrize("limited", [True, False])
 def test_branch_and_bound_alone_proves_only_the_optimum(limited):
     searches = {"most_rounds": 0, "most_skeleton_groups": 0, "most_core_groups": 0}
-    effort = Effort(capped=CappedEffort(long_annealing_work=0, **searches), wide_gaps=ANY_GAP)
+    effort = Effort(capped=CappedEffort(last_work=0, **searches), wide_gaps=ANY_GAP)
     tried = proven = 0
     for seed in range(100, 200):
         request = random_fleet(seed, capped=True)

@@ -4,18 +4,20 @@
 the fleet itself if it has none. A step that solves an easier problem takes that problem's own work.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
 
-from edd_agent.model.fleet import Fleet, Tree, class_count, sizes
+from edd_agent.model.fleet import Fleet, Tree, class_count, is_plain, sizes
 from edd_agent.solvers.kernel.rng import make_rng
 from edd_agent.solvers.pipeline.capped.counting import branch_and_bound, relax_and_dive
 from edd_agent.solvers.pipeline.capped.easier import solve_reduced, solve_without_caps
 from edd_agent.solvers.pipeline.capped.parts import IndependentParts
 from edd_agent.solvers.pipeline.capped.run import Easier, Run, Step, in_turn, is_over
 from edd_agent.solvers.pipeline.capped.searches import (
+    rewire_nodes,
     search_classes,
     search_core,
     search_nodes,
@@ -25,7 +27,7 @@ from edd_agent.solvers.pipeline.effort import EFFORT, Effort, capped_work
 from edd_agent.solvers.pipeline.steps import Steps
 from edd_agent.solvers.reduce.parts import largest_share
 from edd_agent.solvers.search.capped.incumbent import CappedIncumbent
-from edd_agent.solvers.work import Stopping
+from edd_agent.solvers.work import Stopping, in_proportion
 
 WHOLE_FLEET = (
     Step(
@@ -107,9 +109,14 @@ IMPROVE = (
         ),
     ),
     Step(
+        "rewiring",
+        when=lambda run: (run.need or run.refining) and _can_be_rewired(run),
+        solve=lambda run: rewire_nodes(run, _rewiring_work(run)),
+    ),
+    Step(
         "long annealing",
         when=lambda run: run.need,
-        solve=lambda run: search_nodes_at_length(run, _last_work(run)),
+        solve=lambda run: search_nodes_at_length(run, _long_annealing_work(run)),
     ),
 )
 
@@ -150,12 +157,34 @@ def _good_plans(run: Run) -> list[Tree]:
     return [run.best.plan, *([start.tree()] if start else [])]
 
 
+def _can_be_rewired(run: Run) -> bool:
+    best = run.best
+    small = len(best.fleet.group) <= run.effort.capped.most_rewired_nodes
+    return small and best.cost < math.inf and not best.feasibility_phase
+
+
+def _rewiring_work(run: Run) -> int:
+    if run.refining:
+        return run.work
+    return in_proportion(int(_rewiring_share(run) * _last_work(run)), run.need)
+
+
+def _long_annealing_work(run: Run) -> int:
+    share = 1 - _rewiring_share(run) if "rewiring" in run.fitted else 1
+    return int(run.need * share * _last_work(run))
+
+
+def _rewiring_share(run: Run) -> float:
+    effort = run.effort.capped
+    return effort.rewiring_share if is_plain(run.best.fleet) else effort.rewiring_share_of_classes
+
+
 def _last_work(run: Run) -> int:
-    """A smaller fleet whose plan fits has had such a search already."""
+    """Return the work of the last two searches. A smaller fleet whose plan fits has had them."""
     effort, nodes = run.effort.capped, len(run.best.fleet.group) / run.share
-    work = min(effort.long_annealing_work, effort.long_work_per_pair * nodes**2)
+    work = min(effort.last_work, effort.last_work_per_pair * nodes**2)
     share = effort.share_after_smaller_fleet if any(run.fitted.values()) else 1
-    return run.portion(run.need * share * work)
+    return run.portion(share * work)
 
 
 def _work_after_skeletons(run: Run) -> int:

@@ -1,17 +1,20 @@
 """Steps that search for a cheaper plan within the caps."""
 
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 
 import numpy as np
 
 from edd_agent.model.fleet import Fleet, Tree, is_plain
 from edd_agent.solvers.fleet.clusters import cheapest_prices
-from edd_agent.solvers.parameters import CAPPED_SEARCH, Cooling
+from edd_agent.solvers.parameters import CAPPED_SEARCH, REWIRING, Cooling
 from edd_agent.solvers.pipeline.capped.run import Run, Solving
+from edd_agent.solvers.pipeline.steps import until_proven
+from edd_agent.solvers.pipeline.uncapped import UncappedStart
 from edd_agent.solvers.reduce.banding import banded_states
 from edd_agent.solvers.reduce.cores import core_of
 from edd_agent.solvers.search.capped.annealing import annealed
+from edd_agent.solvers.search.rewiring.annealing import late_plan, rewired
 from edd_agent.solvers.search.skeleton.annealing import search_skeletons
 from edd_agent.solvers.work import in_proportion
 
@@ -66,6 +69,28 @@ def search_nodes_at_length(run: Run, work: int) -> Solving:
         if not run.need:
             break
     return None
+
+
+def rewire_nodes(run: Run, work: int) -> Solving:
+    """Search among plans that may be late, in rounds of each kind in turn."""
+    best, fleet = run.best, run.best.fleet
+    count = max(work // run.effort.capped.rewiring_round_work, 2)
+    for schedule in itertools.islice(itertools.cycle(REWIRING.rounds), count):
+        start = best.plan
+        if schedule.afresh and is_plain(fleet):
+            start = yield from _fresh_start(run)
+        yield from _offer(run, rewired(fleet, best.plan, start, work // count, run.rng, schedule))
+        if not (run.need or run.refining):
+            break
+    return None
+
+
+def _fresh_start(run: Run) -> Generator[int, None, Tree]:
+    """Return a new plan without caps, mended into the caps however late that makes it."""
+    start = UncappedStart(run.best.fleet)
+    steps = start.steps(int(run.rng[0] % 2**30), effort=run.effort.brief())
+    yield from until_proven(steps.best, steps.bound(), steps.improve())
+    return late_plan(run.best.fleet, start.tree()) or run.best.plan
 
 
 def _anneal(run: Run, work: int, cooling: Cooling) -> Iterator[int]:

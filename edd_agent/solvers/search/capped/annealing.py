@@ -28,7 +28,7 @@ def annealed(
     if saving := cooling.saving * (float(start.price.max()) or 1.0):
         forest.nodes["penalty"] = saving
     search = make_path_search(fleet, CAPPED_SEARCH.noise)
-    moves = make_moves(fleet, _seeds(fleet, start), rng, start, saving)
+    moves = make_moves(fleet, seeds_of(fleet, start), rng, start, saving)
     if not (work and len(moves.seeds)):
         return
     paid, parts = start.price[start.price > 0], in_parts(work, fewest=8)
@@ -42,7 +42,7 @@ def annealed(
         yield Tree._make(map(np.copy, moves.best)) if saving else tree_of(forest), part
 
 
-def _seeds(fleet: Fleet, tree: Tree) -> Ints:
+def seeds_of(fleet: Fleet, tree: Tree) -> Ints:
     """Each class gets about as many moves as any other, and so does each transfer that is dear."""
     least, nodes = cheapest_prices(fleet)[fleet.group], np.arange(len(fleet.group))
     movable = (least < np.inf) & ~fleet.holder[fleet.group]
