@@ -56,6 +56,7 @@ def controller_page(minute, leads):
     if minute in (1, 2):
         rollouts += totals("fix", "2", made=0.5, spent=3)
     if minute >= 6:
+        rollouts += totals("till", "1", made=-999, spent=9, currency="USD", dated=False)
         rollouts += totals("fix", "3", made=5.5, spent=4)
     return page + rollouts * leads
 
@@ -187,6 +188,10 @@ def test_the_bill_has_what_was_spent_in_the_range_and_nothing_else(scene, window
     assert figures == approx(
         {"Spent": whole, "Plain pulls": 10 * whole, "Saved": 9 * whole, "Saved as a share": 0.9}
     )
+
+
+def test_an_old_rollouts_first_bytes_in_a_currency_count_whole(scene):
+    assert scene.prometheus.bill(scene.end, window="210s", currency="USD")[0]["Spent"] == 9
 
 
 def test_a_change_of_leader_counts_no_rollout_twice(scene):

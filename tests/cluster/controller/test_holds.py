@@ -52,6 +52,7 @@ class TestSuspend:
             zones.settle()
         assert {node: zones.orders(node) for node in zones.nodes} == before
         assert (zones.reason("Ready"), zones.condition("Held")) == ("Delivering", None)
+        assert [reason for _, reason in zones.events if reason != "ExamplePrices"] == ["Suspended"]
 
     def test_a_fault_in_the_spec_does_not_keep_it_from_the_nodes(self, zones):
         zones.start()

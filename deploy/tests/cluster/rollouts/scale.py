@@ -148,6 +148,11 @@ def cpu_seconds(plane, controller):
     return [sum(process.cpu_times()[:2]) for process in processes]
 
 
+def print_cpu_since(before, plane, controller):
+    cpu = map(operator.sub, cpu_seconds(plane, controller), before)
+    print("CPU seconds for that: controller {:.1f}, API server {:.1f}, etcd {:.1f}".format(*cpu))
+
+
 def measure(plane, api, count):
     with ThreadPoolExecutor(CALLS_AT_ONCE) as pool:
         list(pool.map(lambda number: api.call("POST", "/api/v1/nodes", node(number)), range(count)))
@@ -166,9 +171,8 @@ def measure(plane, api, count):
     asked = seconds_until(lambda: len(pods.generations) == count, "first orders")
     print(f"All nodes asked what they lack: {asked:.1f} s")
     routed = asked + seconds_until(lambda: len(pods.routed) == count, "sources")
-    cpu = map(operator.sub, cpu_seconds(plane, controller), before)
     print(f"All nodes have a source: {routed:.1f} s")
-    print("CPU seconds for that: controller {:.0f}, API server {:.0f}, etcd {:.0f}".format(*cpu))
+    print_cpu_since(before, plane, controller)
     plane.wait_for_reason("till", "Ready", "Delivering")
 
     before = dict(pods.generations)
@@ -194,16 +198,17 @@ def measure(plane, api, count):
     wait_for(lambda: 'rollout="till"' in plane.metrics(controller), "a first pass", 300, interval=1)
     time.sleep(10)
     print(f"A restart changes the orders of {len(pods.changed_since(before))} nodes")
-    measure_holds(plane, pods, release)
+    measure_holds(plane, controller, pods, release)
     memory = max(memory, peak_memory(controller.process.pid))
     print(f"The controller's peak memory: {memory / 2**20:.0f} MiB")
 
 
-def measure_holds(plane, pods, release):
-    count = len(pods.generations)
+def measure_holds(plane, controller, pods, release):
+    count, before = len(pods.generations), cpu_seconds(plane, controller)
     plane.apply("till", release, suspend=True)
     held = seconds_until(lambda: len(pods.held) == count, "the hold")
     print(f"Suspending reaches all nodes: {held:.1f} s")
+    print_cpu_since(before, plane, controller)
     plane.wait("till", lambda status: status["nodes"]["waiting"] == count, "count the held nodes")
 
     opens = (time.time() + 2 * held + 10) // 60 * 60 + 60

@@ -45,11 +45,12 @@ def gated(
 def by_the_windows(members: Collection[Member], now: float) -> Hold | None:
     """The nodes hold themselves. This says so once none that could go on has its window open."""
     unfinished = [member for member in members if not member.is_done]
-    if any(not member.is_held and not member.problem for member in unfinished):
+    schedules = {member.schedule for member in unfinished}
+    openings = {each: windows.next_opening(each, now) for each in schedules}
+    can_go_on = any(openings[each.schedule] == now and not each.problem for each in unfinished)
+    opening = min((each for each in openings.values() if each > now), default=None)
+    if can_go_on or opening is None:
         return None
-    if not (closed := {member.schedule for member in unfinished if member.is_held}):
-        return None
-    opening = min(windows.next_opening(schedule, now) for schedule in closed)
     return Hold(OUTSIDE_WINDOW, f"The next window opens at {timestamp(opening)}.")
 
 

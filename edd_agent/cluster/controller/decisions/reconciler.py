@@ -38,6 +38,7 @@ from edd_agent.cluster.controller.decisions.rollouts import (
 from edd_agent.cluster.controller.decisions.selection import selected_nodes
 from edd_agent.cluster.controller.decisions.snapshot import Snapshot
 from edd_agent.cluster.deliveries import Assignment
+from edd_agent.cluster.windows import Schedule
 from edd_agent.formats.kubernetes.nodes import ClusterNode
 from edd_agent.model.obstacles import Obstacle
 from edd_agent.report.text import counted
@@ -75,6 +76,7 @@ class Reconciler:
         self._planning = Planning("", agent, wake)
         self._silences, self._standstills, self._cut_ages = (Stopwatches() for _ in range(3))
         self._network_for: object = None
+        self._schedules: tuple[object, dict[str, Schedule]] = None, {}
         self._first_asked: set[str] = set()
         self._bookkeeper, self._forecast = Bookkeeper(), Forecast()
 
@@ -91,7 +93,7 @@ class Reconciler:
         with _noting_errors(found):
             nodes = selected_nodes(rollout, cluster.nodes)
             found.wanted = len(nodes)
-            found.schedules = schedules.schedules_of(rollout.spec.windows, cluster.nodes)
+            found.schedules = self._schedules_of(rollout, cluster.nodes)
             if len(found.release) < len(rollout.spec.images):
                 self._resolve(found)
             else:
@@ -112,6 +114,14 @@ class Reconciler:
         unfinished = [each.is_held for each in found.members.values() if not each.is_done]
         is_held = bool(hold or (unfinished and all(unfinished)))
         return Decision({**assignments, **books.leaving}, summary, books.arrived, is_held)
+
+    def _schedules_of(
+        self, rollout: ImageRollout, nodes: Sequence[ClusterNode]
+    ) -> dict[str, Schedule]:
+        stated = rollout.spec.windows, nodes
+        if self._schedules[0] != stated:
+            self._schedules = stated, schedules.schedules_of(*stated)
+        return self._schedules[1]
 
     def _resolve(self, found: Findings) -> None:
         """Orders wait until the status has the digests, so a restart cannot resolve a tag again."""

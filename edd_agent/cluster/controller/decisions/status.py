@@ -199,6 +199,8 @@ def _ready(
 
 def _about_the_cost(bill: bills.Bill, found: Findings) -> str:
     cost = f"The release cost {as_text(bill.delivered)} {found.currency}".rstrip()
+    if bill.planned > bill.delivered:
+        cost += f" so far, and {as_text(bill.planned)} with the other nodes"
     if bill.direct is None:
         return shortened(f"{cost}.")
     return shortened(f"{cost}, against {as_text(bill.direct)} for plain pulls.")
