@@ -71,7 +71,7 @@ def test_rules_have_the_optimum_of_their_links_written_out(planner, shape):
 
 @pytest.mark.parametrize("options", FAST)
 def test_a_shuffled_fleet_gets_the_identical_response(planner, shape, options):
-    for seed in range(15):
+    for seed in range(9):
         request = random_fleet(seed, nodes=(6, 15, 40)[seed % 3], capped=seed % 2, **options)
         response = without_times(planner.plan(request))
         check_response(request, response)

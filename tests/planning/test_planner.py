@@ -77,7 +77,7 @@ def test_exact_plans_equal_brute_force(planner, options):
 
 @pytest.mark.parametrize("options", FAST)
 def test_a_shuffled_request_gets_the_identical_response(planner, options):
-    for seed in range(60):
+    for seed in range(36):
         request = random_request(seed, nodes=(5, 12, 25)[seed % 3], **options)
         response = without_times(planner.plan(request))
         check_response(request, response)

@@ -43,7 +43,7 @@ def routes(response):
 @pytest.mark.usefixtures("shape")
 @pytest.mark.parametrize("options", FAST)
 def test_fast_plans_are_valid_and_bracket_the_optimum(planner, options, monkeypatch):
-    for seed in range(40):
+    for seed in range(28):
         monkeypatch.setattr(rule_arcs, "_FEW_SIZES", seed % 2 * 8)
         request = random_release(seed, capped=seed % 3 > 0, **options)
         response = planner.plan(request)

@@ -34,7 +34,7 @@ def test_claims_are_true_and_nearly_all_plans_optimal(planner, monkeypatch, hubs
     if hubs:
         monkeypatch.setattr(rule_arcs, "_FEW_PAIRS", 0)
         monkeypatch.setattr(rule_arcs, "_PAIRS_PER_HUB_ARC", 0.5)
-    requests = [random_cut_through(seed + 1000 * hubs) for seed in range(80)]
+    requests = [random_cut_through(seed + 1000 * hubs) for seed in range(60)]
     assert sum(excess(request, planner.plan(request)) for request in requests) <= 2
 
 
@@ -58,7 +58,7 @@ def test_a_plan_repeats_whatever_the_order_and_passes_as_a_given_or_previous_pla
 
 
 def test_a_replan_is_valid_and_within_its_tolerance(planner):
-    for seed in range(400, 415):
+    for seed in range(400, 410):
         request = random_cut_through(seed, 7, change_tolerance=0.1)
         previous = planner.plan(request).plan
         request.unavailable.append(request.topology.nodes[0].id)

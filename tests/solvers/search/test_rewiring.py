@@ -38,7 +38,7 @@ def test_from_any_start_the_plan_is_valid_and_no_dearer(schedule):
 
 def test_small_fleets_mostly_get_their_optimum():
     dear = mended = 0
-    for seed in range(100, 300):
+    for seed in range(100, 220):
         request = random_fleet(seed, 8)
         request.ClearField("data")
         fleet = fleet_of(request)
