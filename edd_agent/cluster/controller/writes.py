@@ -31,7 +31,8 @@ from edd_agent.cluster.logins import Sealer
 from edd_agent.transfer.network.access import Login
 from edd_agent.transfer.orders import ORIGIN, State
 
-_WRITES_AT_ONCE = 8
+# Each node answers its orders with a report, and a hold must stay ahead of those answers.
+_WRITES_AT_ONCE = 16
 _NOT_MADE = NodeDelivery("", DeliverySpec(), DeliveryStatus())
 # Somebody else made or removed the object first. The watch will say so, and the next pass mends it.
 _LOST_RACES = (HTTPStatus.NOT_FOUND, HTTPStatus.CONFLICT)
