@@ -63,8 +63,8 @@ def _gist(status: DeliveryStatus, spec: DeliverySpec) -> object:
         )
         for rollout, report in status.reports.items()
     }
-    # A node can pass from one hold to another with no change in its reports.
-    at_rest = all(map(is_idle, status.reports.values())) and status.summary.state
+    # A held node can be given another reason or source with no change in its reports.
+    at_rest = all(map(is_idle, status.reports.values())) and status.summary
     return reports, at_rest, status.address, status.port, status.public_key, status.sealing_key
 
 
