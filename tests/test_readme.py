@@ -8,10 +8,11 @@ from pathlib import Path
 import pytest
 
 PROJECT = Path(__file__).parent.parent
-PAGES = [PROJECT / "README.md", *PROJECT.glob("docs/*.md"), PROJECT / "examples/README.md"]
+PAGES = [PROJECT / "README.md", PROJECT / "CHANGELOG.md", PROJECT / "examples/README.md"]
+PAGES += PROJECT.glob("docs/*.md")
 
 
-def test_the_readmes_examples_run(tmp_path):
+def test_the_readmes_examples_run(tmp_path, agent):
     (tmp_path / "examples").symlink_to(PROJECT / "examples")
     # `deploy/check cluster` runs the part that needs a cluster.
     readme = re.sub(r"(?ms)^## In a cluster$.*?(?=^## )", "", PAGES[0].read_text(encoding="utf-8"))
@@ -34,6 +35,7 @@ def test_the_readmes_examples_run(tmp_path):
     assert (tmp_path / "rollout/playbook.yml").exists()
     assert "4.92 EUR" in printed
     assert (tmp_path / "plan.html").exists()
+    python = python.replace("127.0.0.1:50051", agent.address)
     cost, gap = map(float, output(sys.executable, "-c", python).split())
     assert (cost, gap) == (pytest.approx(4.92), 0)
 
