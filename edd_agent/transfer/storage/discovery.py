@@ -16,6 +16,7 @@ SOCKETS = (
     "/var/snap/microk8s/common/run/containerd.sock",
     "/run/containerd/containerd.sock",
 )
+_K3S_ON_DOCKER = "/run/k3s/cri-dockerd/cri-dockerd.sock"
 # sudo leaves these out of PATH.
 _FOLDERS = ("/usr/local/bin", "/opt/bin", "/var/lib/rancher/rke2/bin", "/snap/microk8s/current/bin")
 _ENDPOINT_FLAG = re.compile("\0--container-runtime-endpoint[=\0](?:unix://)?([^\0]+)")
@@ -28,6 +29,8 @@ _ENDPOINT_FIELD = re.compile(
 def sockets(socket: str = "", processes: Path = Path("/proc")) -> List[str]:
     """List the one given, or the one that a running kubelet names, or the usual ones that exist."""
     named = socket or _kubelets_socket(processes)
+    if not named and os.access(_K3S_ON_DOCKER, os.F_OK):
+        raise NodeError("this k3s runs its pods in Docker, which cannot see containerd's images")
     candidates = [named] if named else SOCKETS
     # `Path.exists` would raise for a closed folder. Mounting a socket that is not there makes a
     # folder in its place.

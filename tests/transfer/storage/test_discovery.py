@@ -50,3 +50,9 @@ def test_the_socket_is_the_one_that_the_kubelet_names(find, kubelet, found):
 def test_another_containerd_never_stands_in_for_the_kubelets(find):
     with pytest.raises(NodeError, match=r"found no containerd at .*/gone$"):
         find("--container-runtime-endpoint=unix://DIR/gone")
+
+
+def test_dockers_containerd_is_of_no_use_to_a_k3s_that_runs_on_docker(find, tmp_path, monkeypatch):
+    monkeypatch.setattr(discovery, "_K3S_ON_DOCKER", str(tmp_path / "kubelets"))
+    with pytest.raises(NodeError, match="runs its pods in Docker"):
+        find("")
