@@ -1,6 +1,7 @@
 """Orders and reports to and from JSON values, with keys in camel case as Kubernetes has them."""
 
 import re
+from functools import lru_cache
 from typing import Any, Dict, Type, TypeVar, cast
 
 _Value = TypeVar("_Value")
@@ -54,5 +55,6 @@ def _is_record(kind: Any) -> bool:
     return hasattr(kind, "_fields")
 
 
+@lru_cache(maxsize=None)
 def _camel_case(name: str) -> str:
     return re.sub("_(.)", lambda found: found.group(1).upper(), name)
