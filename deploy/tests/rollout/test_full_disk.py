@@ -27,6 +27,11 @@ def megabytes():
 @pytest.fixture
 def containerd(namespaces, tmp_path, megabytes):
     with running_containerd(tmp_path / "node", ("2.1", "1.7"), megabytes) as daemon:
+        # containerd makes its folder only for its first blob. Under a kubelet it has had one.
+        store = daemon.store()
+        store.lease("first", [], [], 60)
+        store.end_lease(*store.leases())
+        assert store.folder()
         yield daemon
 
 
