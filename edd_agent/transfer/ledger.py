@@ -34,24 +34,28 @@ class Ledger:
         self._lock = threading.Lock()
         self._received: Dict[str, Received] = {}
         self._failures: Dict[str, Failure] = {}
+        self._unread = "", 0
         stored_tally, stored = read_counts(path)
         for each in (*earlier, *(stored if stored_tally == tally else ())):
             self._received[each.source] = max(each, self._received.get(each.source, each))
 
-    def count(self, source: str, total: int = 0, wasted: int = 0, unread: int = 0) -> None:
-        """Add bytes from a source. `unread` more wait in its socket.
+    def count(
+        self, source: str, total: int = 0, wasted: int = 0, unread: Optional[int] = None
+    ) -> None:
+        """Add bytes from a source, and perhaps say how many more wait `unread` in its socket.
 
         A process that is killed loses those, so the file has them as wasted until they are read.
         """
         with self._lock:
-            old = self._received.get(source, Received(source))
-            new = self._received[source] = Received(source, old.total + total, old.wasted + wasted)
-            if_killed = Received(source, new.total + unread, new.wasted + unread)
-            self._write({**self._received, source: if_killed})
+            self._received[source] = _plus(self._received, source, total, wasted)
+            if unread is not None:
+                self._unread = source, unread
+            self._write()
 
     def forget_unread(self) -> None:
         with self._lock:
-            self._write(self._received)
+            self._unread = "", 0
+            self._write()
 
     def note_failure(self, source: str, error: SourceError) -> None:
         with self._lock:
@@ -76,9 +80,12 @@ class Ledger:
             if path:
                 path.unlink()
 
-    def _write(self, received: Dict[str, Received]) -> None:
+    def _write(self) -> None:
         if not self._path:
             return
+        received, (source, unread) = dict(self._received), self._unread
+        if unread:
+            received[source] = _plus(received, source, unread, unread)
         line = json.dumps([self.tally, list(received.values())]) + "\n"
         # On a full disk the counts in memory must still be reported.
         with suppress(OSError):
@@ -88,3 +95,8 @@ class Ledger:
                 os.write(handle, line.encode())
             finally:
                 os.close(handle)
+
+
+def _plus(received: Dict[str, Received], source: str, total: int, wasted: int) -> Received:
+    old = received.get(source, Received(source))
+    return Received(source, old.total + total, old.wasted + wasted)

@@ -9,7 +9,7 @@ import pytest
 
 from edd_agent.transfer import pacing, sources
 from edd_agent.transfer.errors import TooSlowError, UnreachableError
-from edd_agent.transfer.ledger import read_counts
+from edd_agent.transfer.ledger import Ledger, read_counts
 from edd_agent.transfer.network.peer import Standing
 from edd_agent.transfer.network.web import Response
 from edd_agent.transfer.orders import ORIGIN, Gate, Orders, Rate, Received, Route, Source, State
@@ -209,3 +209,12 @@ class TestBytesThatWaitInTheSocket:
         ((_, total, wasted),) = eventually(lambda: [e for e in read_counts(path)[1] if e.wasted])
         assert total - wasted == self.sent - self.valve.first + 1
         assert 4000 < wasted < self.valve.first
+
+
+def test_the_count_of_another_blob_leaves_the_unread_bytes_on_record(tmp_path):
+    ledger = Ledger("tally", tmp_path / "counts")
+    ledger.count("a", 10, unread=5)
+    ledger.count("a", wasted=1)
+    assert read_counts(tmp_path / "counts") == ("tally", [Received("a", 15, 6)])
+    ledger.forget_unread()
+    assert read_counts(tmp_path / "counts")[1] == list(ledger.received()) == [Received("a", 10, 1)]
