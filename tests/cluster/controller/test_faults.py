@@ -58,6 +58,31 @@ class TestLinksThatFail:
         stranded.restart()
         assert not stranded.settle()
 
+    @pytest.mark.parametrize("feeds_another", [True, False])
+    def test_a_cut_off_site_feeds_others_only_if_its_sources_may_be_at_fault(
+        self, world, feeds_another
+    ):
+        for zone in "abc":
+            world.add(*(f"{zone}{number}" for number in range(3)), zone=zone)
+        world.start()
+        (entry,) = entries(world)
+        crossing = [node for node in world.nodes if (world.source(node) or node)[0] != node[0]]
+        stranded, other = sorted(crossing, key=lambda node: world.source(node)[0] != entry[0])
+        near = [node for node in world.nodes if node[0] == entry[0]]
+        if feeds_another:
+            world.report(other, State.FETCHING, source=entry, received=(Received(entry, 9),))
+        world.report(stranded, State.FETCHING, failures=unreachable(*near[:2]))
+        world.settle()
+        fed_by_it = {
+            node[0]
+            for node in world.nodes
+            for source in world.orders(node).route.sources
+            if source.node[:1] == stranded[0]
+        }
+        assert len(entries(world, stranded[0])) == 1
+        assert (fed_by_it == {stranded[0]}) == feeds_another
+        assert len(entries(world)) == 1 + feeds_another
+
     def test_the_links_are_tried_again_later(self, stranded):
         def let_pass(seconds):
             for node in (f"b{number}" for number in range(6)):

@@ -1,6 +1,6 @@
 """Take out of a request the links that would not work.
 
-Those lead into a site that is cut off, from a node that has discarded layers to one that needs
+Those lead to or from a cut-off site, from a node that has discarded layers to one that needs
 them, or from a node whose windows close while the receiver's are open. Rules stay rules, with
 further conditions on labels made for the purpose, so a large fleet is still planned as a few kinds
 of node.
@@ -16,8 +16,8 @@ from edd_agent.cluster.controller.decisions.reach import Cuts
 from edd_agent.cluster.controller.decisions.schedules import Unshared
 from edd_agent.v1.topology_pb2 import LabelSelector, Link, LinkRule, Topology
 
-_CUT, _DISCARDED, _NEEDS, _WINDOWS = (
-    f"edd-agent.internal/{each}" for each in ("cut", "discarded", "needs", "windows")
+_CUT_IN, _CUT_OUT, _DISCARDED, _NEEDS, _WINDOWS = (
+    f"edd-agent.internal/{each}" for each in ("cut-in", "cut-out", "discarded", "needs", "windows")
 )
 # Each kind of sender takes a copy of every rule. Nodes of rarer kinds do not send.
 _MOST_KINDS_OF_SENDER = 8
@@ -33,27 +33,32 @@ def restrict(topology: Topology, members: Mapping[str, Member], cuts: Cuts) -> b
     scarce = union(kinds)
     needs = {name: member.needs & scarce for name, member in members.items()}
     numbers = {each: str(number) for number, each in enumerate(sorted(set(needs.values())))}
+    inward = {name: cut.rule for name, cut in cuts.items()}
+    outward = {name: cut.rule for name, cut in cuts.items() if cut.is_two_way}
     for node in topology.nodes:
         if discarded[node.id] in kinds:
             node.labels[_DISCARDED] = str(kinds.index(discarded[node.id]))
         node.labels[_NEEDS] = numbers[needs[node.id]]
-        node.labels[_CUT] = str(cuts.get(node.id, ""))
+        node.labels[_CUT_IN] = str(inward.get(node.id, ""))
+        node.labels[_CUT_OUT] = str(outward.get(node.id, ""))
 
     rules = []
     for number, rule in enumerate(topology.link_rules):
-        open_to = ["", *(str(first) for first in set(cuts.values()) if first > number)]
+        open_to = ["", *(str(first) for first in set(inward.values()) if first > number)]
         for kind_number, kind in enumerate(kinds):
             if served := [label for each, label in numbers.items() if not each & kind]:
                 for narrowed in _each_way(rule):
                     _require(narrowed.source_selector, _DISCARDED, [str(kind_number)])
                     _require(narrowed.target_selector, _NEEDS, served)
-                    _require(narrowed.target_selector, _CUT, open_to)
+                    _require(narrowed.source_selector, _CUT_OUT, open_to)
+                    _require(narrowed.target_selector, _CUT_IN, open_to)
                     rules.append(narrowed)
     links = [
         each
         for link in topology.links
         for each in _each_direction(link)
-        if cuts.get(each.target) != 0 and not discarded[each.source] & members[each.target].needs
+        if 0 not in (outward.get(each.source), inward.get(each.target))
+        and not discarded[each.source] & members[each.target].needs
     ]
     _replace_links(topology, links, rules)
     return True

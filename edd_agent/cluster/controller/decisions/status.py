@@ -153,7 +153,7 @@ def _planned(found: Findings, problems: tuple[NodeProblem, ...]) -> Condition:
 
 
 def _about_cuts(cuts: Cuts, network: Network) -> str:
-    rule = min(cuts.values())
+    rule = min(cut.rule for cut in cuts.values())
     name = f" ({quoted(network.rule_name(rule))})" if network.rule_name(rule) else ""
     links = f"link_rules[{rule}]{name} or any later rule" if rule else "any link"
     return shortened(
