@@ -20,7 +20,7 @@ def pytest_addoption(parser):
     add("--nodes", type=int, help="cluster: 4 by default; rollout: benchmark with up to 90")
     add("--megabytes", type=int, default=20, help="rollout: the size of what is measured")
     add("--node-python", default="/usr/bin/python3", help="rollout: the nodes' interpreter")
-    add("--seeds", default="0:2", help="sites: the soak's runs, as FIRST:AFTER_LAST")
+    add("--seeds", default="1:3", help="sites: the soak's runs, as FIRST:AFTER_LAST")
     add("--minutes", type=int, default=5, help="sites: how long an idle node is measured")
 
 

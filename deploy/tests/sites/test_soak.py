@@ -157,6 +157,7 @@ class Run:
         return "\n".join([*self.log, json.dumps(status), *map(json.dumps, nodes.items())])
 
 
+@pytest.mark.core
 def test_the_bill_holds_whatever_happens(sites, seed):
     sites.plane.delete_all()
     sites.plane.cluster.kubectl("delete", "node", LATECOMER, "--ignore-not-found")
