@@ -81,7 +81,7 @@ class ApiHost:
             *("etcd", "etcd", "--data-dir", self.folder / "etcd", "--logger=zap"),
             *(f"--listen-client-urls={clients}", f"--advertise-client-urls={clients}"),
             *(f"--listen-peer-urls={peers}", f"--initial-advertise-peer-urls={peers}"),
-            f"--initial-cluster=default={peers}",
+            *(f"--initial-cluster=default={peers}", "--unsafe-no-fsync"),
         )
         wait_for(lambda: self.listens_on(self.etcd_ports[0]), "etcd")
 

@@ -17,11 +17,12 @@ MACHINE_SYSCTLS = {
     "kernel/keys/root_maxkeys": 1_000_000,
     "kernel/keys/root_maxbytes": 25_000_000,
 }
+# /var is in memory, where unpacking an image and deleting the node take a fraction of the time.
 ISOLATE = """
 hostname "$1"
 mount -t tmpfs tmpfs /var
 ln -s /run /var/run
-mount --mkdir --bind "$2/lib" /var/lib
+mkdir /var/lib
 mount --mkdir --bind "$2/log" /var/log
 mount -t sysfs -o ro sysfs /sys
 mount --bind /proc/sys/net /proc/sys/net
@@ -39,9 +40,9 @@ class Node(ClusterHost):
         self.launcher = cgroup.launcher
         super().__init__(folder, bridge, number)
         self.name, self.socket = folder.name, socket
-        self.blobs = folder / "lib/containerd/io.containerd.content.v1.content/blobs/sha256"
+        self.blobs = self.root / "var/lib/containerd/io.containerd.content.v1.content/blobs/sha256"
         self.sources.append(("ip", pod_subnet(number)))
-        for private in ("lib", "log", "cni", "sysctls"):
+        for private in ("log", "cni", "sysctls"):
             (folder / private).mkdir()
         self.run("sh", "-ec", ISOLATE, "sh", self.name, folder)
         for setting, value in MACHINE_SYSCTLS.items():
@@ -160,7 +161,6 @@ class Node(ClusterHost):
             "oomScoreAdj": 0,
             "volumePluginDir": "/var/lib/volume-plugins",
             "systemReserved": {"cpu": str(max(0, os.cpu_count() - CPUS))},
-            # The disk is the machine's, and may be nearly full of other things.
             "evictionHard": {"nodefs.available": "100Mi"},
             "imageGCHighThresholdPercent": 100,
             # A changed Secret then reaches its pods in seconds, rather than in a minute.
