@@ -6,9 +6,10 @@ from harness.kubernetes_nodes import made_up_node
 
 
 def install_with_a_third_offline(cluster, installation):
-    """The offline nodes have no kubelet, so Kubernetes taints them. They are deleted afterwards."""
+    """The offline nodes are made up, and are deleted afterwards."""
     names = [f"offline-{number}" for number in range(len(cluster.nodes) // 2)]
-    cluster.apply(*(made_up_node(name, conditions=()) for name in names))
+    silent = {"status": {"conditions": [{"type": "Ready", "status": "Unknown"}]}}
+    cluster.apply(*(made_up_node(name) | silent for name in names))
     try:
         installation.install()
     finally:
