@@ -3,6 +3,7 @@
 import shutil
 from pathlib import Path
 
+from deploy.tests.cluster.harness import VERSION
 from deploy.tests.guide import examples
 from deploy.tests.testbed.namespaces import wait_for
 from deploy.tests.tools import CHART, NAMESPACE, RELEASE, ROOT
@@ -45,7 +46,8 @@ class Release:
         return self.cluster.helm(verb, *where, *arguments, timeout=LONGEST_SECONDS)
 
     def install(self, *flags, chart=CHART, replicas=2):
-        image = f"--set=image.repository={self.image}"
+        # An earlier chart would ask for the image of its own version.
+        image = f"--set=image.repository={self.image},image.tag={VERSION}"
         self.helm("install", chart, "--create-namespace", image, *flags)
         if replicas:
             self.wait_for_pods(replicas)
