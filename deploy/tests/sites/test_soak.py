@@ -33,7 +33,7 @@ class Run:
         self.sites, self.plane, self.rng = sites, sites.plane, random.Random(seed)
         self.images, self.members = [Image(sites.registry, SIZE)], list(NODES)
         self.spare_image = Image(sites.registry, SIZE // 4)
-        self.quotes, self.log = False, []
+        self.quotes, self.log, self.down = False, [], set()
         self.bytes_before_the_cut = None
 
     def apply(self):
@@ -41,20 +41,26 @@ class Run:
         self.plane.apply("till", self.images, capacity=capacity, planOnly=self.quotes)
 
     def a_relay(self):
-        relays = set(self.plane.sources("till").values()) & set(self.members)
-        return self.rng.choice(sorted(relays) or self.members)
+        """Pick one whose pod runs, or two faults would each start it again."""
+        running = set(self.members) - self.down
+        relays = set(self.plane.sources("till").values()) & running
+        return self.rng.choice(sorted(relays or running))
 
     def kill_a_pod(self):
         node = self.a_relay()
         self.sites.pods[node].process.kill()
-        yield node, self.rng.uniform(1, 20)
-        self.sites.start_pod(node, STALL_SECONDS)
+        yield from self.stay_down(node, self.rng.uniform(1, 20))
 
     def restart_a_pod(self):
         node = self.a_relay()
         self.sites.pods[node].stop()
-        yield node, self.rng.uniform(1, 5)
+        yield from self.stay_down(node, self.rng.uniform(1, 5))
+
+    def stay_down(self, node, seconds):
+        self.down.add(node)
+        yield node, seconds
         self.sites.start_pod(node, STALL_SECONDS)
+        self.down.remove(node)
 
     def restart_the_controller(self):
         self.sites.leader.stop()
