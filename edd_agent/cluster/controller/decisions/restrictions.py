@@ -7,7 +7,7 @@ of node.
 """
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import reduce
 from operator import or_
 
@@ -53,14 +53,12 @@ def restrict(topology: Topology, members: Mapping[str, Member], cuts: Cuts) -> b
                     _require(narrowed.source_selector, _CUT_OUT, open_to)
                     _require(narrowed.target_selector, _CUT_IN, open_to)
                     rules.append(narrowed)
-    links = [
-        each
-        for link in topology.links
-        for each in _each_direction(link)
-        if 0 not in (outward.get(each.source), inward.get(each.target))
-        and not discarded[each.source] & members[each.target].needs
-    ]
-    _replace_links(topology, links, rules)
+
+    def works(source: str, target: str) -> bool:
+        is_cut = 0 in (outward.get(source), inward.get(target))
+        return not is_cut and not discarded[source] & members[target].needs
+
+    _replace_links(topology, rules, works)
     return True
 
 
@@ -85,16 +83,17 @@ def keep_to_windows(topology: Topology, members: Mapping[str, Member], unshared:
                 _require(narrowed.source_selector, _WINDOWS, [source])
                 _require(narrowed.target_selector, _WINDOWS, targets)
                 rules.append(narrowed)
-    links = [
-        each
-        for link in topology.links
-        for each in _each_direction(link)
-        if (members[each.source].schedule, members[each.target].schedule) not in unshared
-    ]
-    _replace_links(topology, links, rules)
+    _replace_links(
+        topology, rules, lambda a, b: (members[a].schedule, members[b].schedule) not in unshared
+    )
 
 
-def _replace_links(topology: Topology, links: list[Link], rules: list[LinkRule]) -> None:
+def _replace_links(
+    topology: Topology, rules: list[LinkRule], works: Callable[[str, str], bool]
+) -> None:
+    """Put in these rules, and keep each direction of a listed link that `works`."""
+    directions = (each for link in topology.links for each in _each_direction(link))
+    links = [each for each in directions if works(each.source, each.target)]
     topology.ClearField("link_rules")
     topology.ClearField("links")
     topology.MergeFrom(Topology(links=links, link_rules=rules))
