@@ -25,7 +25,9 @@ def test_the_flag_table_has_every_flag_and_its_default():
 
 
 def test_the_metric_table_has_every_metric_with_its_type_and_labels(agent, client):
-    client.plan(design_example())
+    request = design_example()
+    request.data.name = "documented"  # Only a plan with a name has the rollout's gauges.
+    client.plan(request)
     served = {
         family.name + "_total" * (family.type == "counter"): (
             family.type,
