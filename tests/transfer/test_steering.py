@@ -167,16 +167,19 @@ def test_withdrawing_during_an_unpacking_blocks_nobody(fleet, registry, image, s
 
 
 @pytest.mark.parametrize("is_withdrawn", [False, True])
+@pytest.mark.parametrize("queued", [[], ["other:1"]], ids=["alone", "with jobs behind it"])
 def test_a_rollback_during_an_unpacking_is_not_done_until_the_tag_is_right(
-    fleet, registry, slow_store, is_withdrawn
+    fleet, registry, slow_store, is_withdrawn, queued
 ):
     old, new = (registry.push("app:slow", layers(1)) for _ in range(2))
     slow_store.may_end.set()
     fleet.install("a", [old])
     slow_store.may_end.clear()
     slow_store.unpacking.clear()
-    fleet.order("a", [new], [""], revision="2")
+    behind = [registry.push(name, layers(1, 1)) for name in queued]
+    fleet.order("a", [new, *behind], [""], revision="2")
     assert slow_store.unpacking.wait(60)
+    fleet.reach("a", 0)
     if is_withdrawn:
         fleet.nodes["a"].withdraw(KEY)
     fleet.order("a", [old], [""], revision="3")

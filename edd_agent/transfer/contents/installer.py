@@ -17,7 +17,9 @@ class Installer:
         return self._last
 
     def is_busy(self) -> bool:
-        return self._last is not None and not self._last.done()
+        # A cancelled job says at once that it is `done`, though an earlier one may still run.
+        # `wait` counts it only when its turn has come.
+        return self._last is not None and not wait([self._last], 0).done
 
     def wait(self, job: "Optional[Future[object]]" = None) -> None:
         """Wait for one job, and raise what it raised. Or wait for all, whatever came of them."""
