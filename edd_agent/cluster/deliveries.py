@@ -49,6 +49,7 @@ class Assignment(NamedTuple):
         carried: By currency, what it has cost beyond what its report and `prices` show.
         windows: It holds itself while none of these is open.
         held_for: The reason, while its orders hold it.
+        quiet_seconds: When that hold stops it, it waits this long before it says so.
     """
 
     orders: Orders
@@ -57,6 +58,7 @@ class Assignment(NamedTuple):
     carried: Mapping[str, Costs] = {}
     windows: Schedule = ()
     held_for: str = ""
+    quiet_seconds: int = 0
 
     @classmethod
     def from_json(cls, plain: Json) -> Self:
@@ -68,6 +70,7 @@ class Assignment(NamedTuple):
             msgspec.convert(plain.get("carried", {}), dict[str, Costs]),
             tuple(from_plain(Window, each) for each in plain.get("windows", ())),
             plain.get("heldFor", ""),
+            plain.get("quietSeconds", 0),
         )
 
     def to_json(self) -> Json:
@@ -78,6 +81,7 @@ class Assignment(NamedTuple):
             "carried": msgspec.to_builtins(self.carried),
             "windows": [to_plain(window) for window in self.windows],
             "heldFor": self.held_for,
+            "quietSeconds": self.quiet_seconds,
         }
         return {k: v for k, v in stated.items() if v is not None} | _without_empty(others)
 

@@ -2,7 +2,7 @@
 
 import re
 from functools import lru_cache
-from typing import Any, Dict, Type, TypeVar, cast
+from typing import Any, Dict, List, Tuple, Type, TypeVar, cast
 
 _Value = TypeVar("_Value")
 
@@ -10,11 +10,11 @@ _Value = TypeVar("_Value")
 def to_plain(value: Any) -> Dict[str, Any]:
     """Leave out the fields that have their defaults. A record's parts put their keys in its own."""
     plain = {}
-    for name, field in zip(value._fields, value):
-        if _is_record(type(value).__annotations__[name]):
+    for (name, key, _, is_part), field in zip(_fields_of(value.__class__), value):
+        if is_part:
             plain.update(to_plain(field))
         elif name not in value._field_defaults or field != value._field_defaults[name]:
-            plain[_camel_case(name)] = _written(field)
+            plain[key] = _written(field)
     return plain
 
 
@@ -42,9 +42,8 @@ def _read(kind: Any, plain: object, path: str) -> Any:
     if not isinstance(plain, dict):
         return plain
     fields = {}
-    for name, field_kind in kind.__annotations__.items():
-        key = _camel_case(name)
-        if _is_record(field_kind):
+    for name, key, field_kind, is_part in _fields_of(kind):
+        if is_part:
             fields[name] = _read(field_kind, plain, path)
         elif plain.get(key) is not None or name not in kind._field_defaults:
             fields[name] = _read(field_kind, plain.get(key), f"{path}.{key}")
@@ -56,5 +55,11 @@ def _is_record(kind: Any) -> bool:
 
 
 @lru_cache(maxsize=None)
+def _fields_of(kind: Any) -> List[Tuple[str, str, Any, bool]]:
+    """List each field's name, key and type, and whether it is a record too."""
+    fields = kind.__annotations__.items()
+    return [(name, _camel_case(name), each, _is_record(each)) for name, each in fields]
+
+
 def _camel_case(name: str) -> str:
     return re.sub("_(.)", lambda found: found.group(1).upper(), name)

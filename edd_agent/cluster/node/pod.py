@@ -98,6 +98,7 @@ class NodePod:
         self._pin_owners: set[str] | None = None
         self._pins_changed = asyncio.Event()
         self._written_at, self._backoff = -math.inf, Backoff()
+        self._quiet_until = -math.inf
 
     async def run(self) -> None:
         """Run until cancelled."""
@@ -134,6 +135,9 @@ class NodePod:
     async def _follow(self, delivery: NodeDelivery) -> None:
         await self._origins.refresh(delivery.spec, self._node.reports())
         self._trust.use(delivery.spec.authority, delivery.spec.certificate)
+        if delivery.spec != self._followed.spec:
+            quiet = reports.quiet_seconds(self._followed.spec, delivery.spec)
+            self._quiet_until = time.monotonic() + quiet
         self._followed = delivery
         self._steer()
         self._has_followed.set()
@@ -200,7 +204,8 @@ class NodePod:
         # The controller waits for the first report, and has no use for an address alone.
         if not status.reports and not delivery.status.reports:
             return
-        if not reports.is_due(status, delivery, time.monotonic() - self._written_at):
+        now = time.monotonic()
+        if now < self._quiet_until or not reports.is_due(status, delivery, now - self._written_at):
             return
         try:
             written = await self._write(delivery, status)

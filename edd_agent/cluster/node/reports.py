@@ -41,6 +41,13 @@ def is_due(status: DeliveryStatus, stored: NodeDelivery, seconds_since: float) -
     return not all(map(is_idle, status.reports.values())) and seconds_since >= HEARTBEAT_SECONDS
 
 
+def quiet_seconds(before: DeliverySpec, after: DeliverySpec) -> int:
+    """Return how long to put off reports, if a hold has just stopped this node."""
+    free = {name for name, each in before.assignments.items() if not each.orders.gate.held}
+    asked = (each.quiet_seconds for name, each in after.assignments.items() if name in free)
+    return max(asked, default=0)
+
+
 def _with_estimate(report: Report, last: Report) -> Report:
     return report._replace(
         missing_bytes=last.missing_bytes,

@@ -54,6 +54,21 @@ class TestSuspend:
         assert (zones.reason("Ready"), zones.condition("Held")) == ("Delivering", None)
         assert [reason for _, reason in zones.events if reason != "ExamplePrices"] == ["Suspended"]
 
+    def test_a_large_fleet_puts_off_its_answers(self, world):
+        def quiet():
+            return {
+                each.spec.assignments["till"].quiet_seconds for each in world.deliveries.values()
+            }
+
+        world.add(*(f"n{number}" for number in range(400)))
+        world.start()
+        world.apply(suspend=True)
+        world.run_pass()
+        assert quiet() == {2}
+        world.apply()
+        world.settle()
+        assert quiet() == {0}
+
     def test_a_fault_in_the_spec_does_not_keep_it_from_the_nodes(self, zones):
         zones.start()
         zones.apply(suspend=True, windows=[night("Berlin")])

@@ -1,7 +1,7 @@
 import pytest
 
 from edd_agent.cluster.deliveries import Assignment, DeliverySpec, DeliveryStatus, NodeDelivery
-from edd_agent.cluster.node.reports import is_due, settled
+from edd_agent.cluster.node.reports import is_due, quiet_seconds, settled
 from edd_agent.transfer.orders import (
     ORIGIN,
     Failure,
@@ -56,3 +56,11 @@ def test_a_restarted_pod_repeats_its_last_report_only_for_the_same_orders():
     assert said(Report("a", "2", tally="1"), DONE) == DONE
     unsure = LACKING._replace(missing_bytes=None)
     assert (said(unsure, LACKING), said(unsure, DONE)) == (LACKING, unsure)
+
+
+def test_a_pod_keeps_quiet_only_when_a_hold_stops_it():
+    free = DeliverySpec({"till": Assignment(Orders())})
+    held = DeliverySpec({"till": Assignment(Orders(gate=Gate(held=True)), quiet_seconds=9)})
+    assert quiet_seconds(free, held) == 9
+    assert quiet_seconds(DeliverySpec(), held) == quiet_seconds(held, held) == 0
+    assert quiet_seconds(held, free) == 0

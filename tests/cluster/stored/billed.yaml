@@ -40,6 +40,7 @@ spec:
       carried: {USD: {delivered: -0.25, direct: 3}}
       windows: [{start: "22:00", end: "05:00", timeZone: Europe/Berlin, days: [Mon]}]
       heldFor: Suspended
+      quietSeconds: 4
       orders:
         revision: fedcba9876543210
         images:

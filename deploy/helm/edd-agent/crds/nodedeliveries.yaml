@@ -89,6 +89,9 @@ spec:
                       heldFor:
                         description: Why the orders hold the node.
                         type: string
+                      quietSeconds:
+                        description: How long a node that this hold stops waits before it reports, so that the others get their orders first.
+                        type: integer
                       orders:
                         type: object
                         required: [images, revision]

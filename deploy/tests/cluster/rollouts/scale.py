@@ -1,7 +1,7 @@
 """Benchmark the controller on a real API server with made-up nodes: `deploy/check scale [NODES]`.
 
-Each node lists 50 images. Threads stand in for the node pods, and answer first orders and
-holds at once.
+Each node lists 50 images. Threads stand in for the node pods, and answer first orders at
+once, and holds when their orders allow.
 """
 
 import hashlib
@@ -71,6 +71,7 @@ class NodePods:
 
     def __init__(self, api):
         self.generations, self.routed, self.held, self.timed = {}, set(), set(), set()
+        self.told = set()
         self._api, self._pool = api, ThreadPoolExecutor(CALLS_AT_ONCE)
         self._threads = [until_disconnected(work) for work in (self._watch, self._keep_reporting)]
 
@@ -88,16 +89,19 @@ class NodePods:
                     self._pool.submit(self._report, name, orders["revision"])
                 if orders.get("held") and name not in self.held:
                     self.held.add(name)
-                    self._pool.submit(self._report_hold, name)
+                    due = time.monotonic() + assignment.get("quietSeconds", 0)
+                    self._pool.submit(self._report_hold, name, due)
                 self.generations[name] = metadata["generation"]
                 if orders.get("sources"):
                     self.routed.add(name)
                 if "windows" in assignment and not orders.get("held"):
                     self.timed.add(name)
 
-    def _report_hold(self, name):
+    def _report_hold(self, name, due):
+        time.sleep(max(due - time.monotonic(), 0))
         status = {"rollouts": {"till": {"state": "Held"}}}
         self._api.call("PATCH", f"{DELIVERIES}/{name}/status", {"status": status})
+        self.told.add(name)
 
     def _report(self, name, revision):
         number = int(name.rpartition("-")[2])
@@ -209,6 +213,8 @@ def measure_holds(plane, controller, pods, release):
     held = seconds_until(lambda: len(pods.held) == count, "the hold")
     print(f"Suspending reaches all nodes: {held:.1f} s")
     print_cpu_since(before, plane, controller)
+    reported = held + seconds_until(lambda: len(pods.told) == count, "their reports")
+    print(f"All nodes have reported it: {reported:.1f} s")
     plane.wait("till", lambda status: status["nodes"]["waiting"] == count, "count the held nodes")
 
     opens = (time.time() + 2 * held + 10) // 60 * 60 + 60

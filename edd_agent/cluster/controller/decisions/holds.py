@@ -13,6 +13,9 @@ from edd_agent.transfer.bills import Bill
 from edd_agent.transfer.orders import State
 
 OVER_BUDGET = "OverBudget"
+# A report costs the API server as much as an order. So nodes that are stopped keep quiet for about
+# as long as it takes to stop them all, but not so long that they would count as silent.
+_ORDERS_A_SECOND, _LONGEST_QUIET_SECONDS = 200, 25
 
 
 def of_all_nodes(
@@ -32,10 +35,10 @@ def gated(
     assignments: Mapping[str, Assignment], hold: Hold | None, found: Findings
 ) -> dict[str, Assignment]:
     """A hold or a window needs no plan. Held nodes go on only under one for the present spec."""
-    result = {}
+    result, quiet = {}, min(len(assignments) // _ORDERS_A_SECOND, _LONGEST_QUIET_SECONDS)
     for node, assignment in assignments.items():
         if hold or found.is_planned:
-            assignment = with_hold(assignment, hold.reason if hold else "")
+            assignment = with_hold(assignment, hold.reason if hold else "", quiet if hold else 0)
         if found.schedules is not None and assignment.windows != found.schedules.get(node, ()):
             assignment = assignment._replace(windows=found.schedules.get(node, ()))
         result[node] = assignment
@@ -54,13 +57,13 @@ def by_the_windows(members: Collection[Member], now: float) -> Hold | None:
     return Hold(OUTSIDE_WINDOW, f"The next window opens at {timestamp(opening)}.")
 
 
-def with_hold(assignment: Assignment, reason: str) -> Assignment:
+def with_hold(assignment: Assignment, reason: str, quiet_seconds: int = 0) -> Assignment:
     """With no reason, let the node go on."""
     orders = assignment.orders
     if (orders.gate.held, assignment.held_for) == (bool(reason), reason):
         return assignment
     orders = orders._replace(gate=orders.gate._replace(held=bool(reason)))
-    return assignment._replace(orders=orders, held_for=reason)
+    return assignment._replace(orders=orders, held_for=reason, quiet_seconds=quiet_seconds)
 
 
 def _by_the_budget(
