@@ -117,7 +117,8 @@ def _best_bargains(network: Network, coarse_class: Ints, used: Ints) -> Flags:
     one, other = np.sort([coarse_class[source], coarse_class[target]], axis=0)
     rank = ranks_within(one * len(profile) + other, np.unique(-saving, return_inverse=True)[1])
     order = np.lexsort((-saving, rank, ~np.isin(links, used)))
-    return np.isin(links, order[saving[order] > 0][: REDUCTION.most_links_kept])
+    room = (REDUCTION.most_classes_with_links - int(coarse_class.max()) - 1) // 2
+    return np.isin(links, order[saving[order] > 0][: max(room, REDUCTION.least_links_kept)])
 
 
 def _few_clouds(network: Network) -> Terms:

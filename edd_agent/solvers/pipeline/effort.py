@@ -126,6 +126,8 @@ class CappedEffort(NamedTuple):
     most_moves_to_branch: int = 8000
     # It is given up if the first relaxation takes this share, which leaves too few branches.
     most_root_share: float = 0.12
+    # Where one entry is this share of the cost, the fleet is also solved with an entry less.
+    decisive_entry_share: float = 0.5
     # Rewiring and the long annealing share this much. A tiny fleet gets only this for each pair
     # of nodes.
     last_work: int = 900_000_000

@@ -11,6 +11,7 @@ from edd_agent.solvers.fleet.ancestry import left_over
 from edd_agent.solvers.parameters import CHEAPER
 from edd_agent.solvers.pipeline.capped.run import Easier, Run, Solving
 from edd_agent.solvers.pipeline.steps import (
+    NO_REDUCTIONS,
     Reduced,
     Reductions,
     Steps,
@@ -82,6 +83,18 @@ def solve_reduced(run: Run, reduced: Reduced | None, steps_for: StepsFor) -> Sol
         yield 0
     hoped = run.easier.price_scale * reduced.real_cost(adopted)
     return abs(best.cost - hoped) <= run.effort.capped.negligible_merging_cost * best.cost
+
+
+def solve_with_an_entry_less(run: Run, steps_for: StepsFor) -> Solving:
+    """Cap the cloud below what the best plan takes. Searches seldom get there step by step."""
+    fleet, cap = run.best.fleet, run.best.fleet.cap.copy()
+    cap[ROOT] = np.count_nonzero(run.best.plan.parent == ROOT) - 1
+    brief = run._replace(effort=run.effort.brief())
+    steps = yield from _begun(brief, fleet._replace(cap=cap), NO_REDUCTIONS, steps_for)
+    if steps.best.cost < math.inf:
+        yield from until_proven(steps.best, steps.bound(), steps.improve())
+        run.adopt(steps.best.plan)
+    return None
 
 
 def _begun(

@@ -11,9 +11,14 @@ from functools import cached_property
 import numpy as np
 
 from edd_agent.model.fleet import Fleet, Tree, class_count, is_plain, sizes
+from edd_agent.model.problem import ROOT
 from edd_agent.solvers.kernel.rng import make_rng
 from edd_agent.solvers.pipeline.capped.counting import branch_and_bound, relax_and_dive
-from edd_agent.solvers.pipeline.capped.easier import solve_reduced, solve_without_caps
+from edd_agent.solvers.pipeline.capped.easier import (
+    solve_reduced,
+    solve_with_an_entry_less,
+    solve_without_caps,
+)
 from edd_agent.solvers.pipeline.capped.parts import IndependentParts
 from edd_agent.solvers.pipeline.capped.run import Easier, Run, Step, in_turn, is_over
 from edd_agent.solvers.pipeline.capped.searches import (
@@ -109,6 +114,11 @@ IMPROVE = (
         ),
     ),
     Step(
+        "an entry less",
+        when=lambda run: run.need == 1 and _hangs_on_one_entry(run),
+        solve=lambda run: solve_with_an_entry_less(run, _steps_for),
+    ),
+    Step(
         "rewiring",
         when=lambda run: (run.need or run.refining) and _can_be_rewired(run),
         solve=lambda run: rewire_nodes(run, _rewiring_work(run)),
@@ -155,6 +165,15 @@ def _mostly_single_nodes(fleet: Fleet) -> bool:
 def _good_plans(run: Run) -> list[Tree]:
     start = run.easier.start
     return [run.best.plan, *([start.tree()] if start else [])]
+
+
+def _hangs_on_one_entry(run: Run) -> bool:
+    """Tell whether one entry is most of the cost, in a fleet that is too large to branch on."""
+    best, effort = run.best, run.effort.capped
+    prices = best.plan.price[best.plan.parent == ROOT]
+    is_dear = len(prices) > 1 and prices.max() > effort.decisive_entry_share * best.cost
+    is_large = len(best.fleet.cap) >= effort.most_skeleton_groups
+    return is_dear and is_large and run.share == 1 and _can_be_rewired(run)
 
 
 def _can_be_rewired(run: Run) -> bool:
