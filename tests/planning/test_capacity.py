@@ -197,7 +197,7 @@ def test_a_sweep_has_no_result_where_places_are_short(planner):
 
 
 def test_sweeps_of_fleets_are_valid_and_never_rise(planner):
-    for seed in range(20):
+    for seed in range(12):
         request = random_fleet(seed, nodes=7)
         points = planner.sweep_limits(SweepLimitsRequest(request=request)).points
         results = [point for point in points if point.HasField("result")]

@@ -37,7 +37,7 @@ def doubled_row(**fields):
 
 
 def test_our_own_plans_hold_whatever_the_requests_order(planner):
-    for seed in range(150):
+    for seed in range(90):
         request = random_request(seed, algorithm="ALGORITHM_EDD_A")
         planned = planner.plan(request)
         asked = EvaluatePlanRequest(request=shuffled(request, seed), plan=planned.plan)

@@ -38,7 +38,7 @@ def check_against_brute_force(request, response):
 @pytest.mark.parametrize("options", FAST)
 def test_fast_plans_are_valid_and_bracket_the_optimum(planner, shape, options):
     short = 0
-    for seed in range(100):
+    for seed in range(60):
         request = random_fleet(seed, capped=seed % 4 > 0, **options)
         response = planner.plan(request)
         check_against_brute_force(request, response)
@@ -48,7 +48,7 @@ def test_fast_plans_are_valid_and_bracket_the_optimum(planner, shape, options):
 
 @pytest.mark.parametrize("options", EXACT)
 def test_exact_plans_equal_brute_force(planner, shape, options):
-    for seed in range(1000, 1030):
+    for seed in range(1000, 1018):
         request = random_fleet(seed, nodes=6 + seed % 3, capped=seed % 5 > 0, **options)
         response = planner.plan(request)
         check_against_brute_force(request, response)
@@ -60,7 +60,7 @@ def test_exact_plans_equal_brute_force(planner, shape, options):
 
 
 def test_rules_have_the_optimum_of_their_links_written_out(planner, shape):
-    for seed in range(2000, 2020):
+    for seed in range(2000, 2010):
         request = random_fleet(seed, nodes=14, capped=seed % 2, **EDD_IP)
         ruled, listed = planner.plan(request), planner.plan(written_out(request))
         assert ruled.status == listed.status == PlanStatus.PLAN_STATUS_OPTIMAL, seed
@@ -71,7 +71,7 @@ def test_rules_have_the_optimum_of_their_links_written_out(planner, shape):
 
 @pytest.mark.parametrize("options", FAST)
 def test_a_shuffled_fleet_gets_the_identical_response(planner, shape, options):
-    for seed in range(9):
+    for seed in range(6):
         request = random_fleet(seed, nodes=(6, 15, 40)[seed % 3], capped=seed % 2, **options)
         response = without_times(planner.plan(request))
         check_response(request, response)

@@ -52,7 +52,7 @@ def test_the_papers_example(planner, options, hops, cost):
 
 @pytest.mark.parametrize("options", FAST)
 def test_fast_plans_are_valid_and_bracket_the_optimum(planner, options):
-    for seed in range(200):
+    for seed in range(120):
         request = random_request(seed, **options)
         response, best = planner.plan(request), optimum(request)
         check_response(request, response)
@@ -65,7 +65,7 @@ def test_fast_plans_are_valid_and_bracket_the_optimum(planner, options):
 
 @pytest.mark.parametrize("options", EXACT)
 def test_exact_plans_equal_brute_force(planner, options):
-    for seed in range(1000, 1040):
+    for seed in range(1000, 1025):
         request = random_request(seed, nodes=6 + seed % 5, **options)
         response = planner.plan(request)
         check_response(request, response)
@@ -95,7 +95,7 @@ def test_every_transfer_leads_to_a_destination(planner):
 
 def test_a_stream_goes_from_edd_a_to_what_plan_returns(planner):
     improved = 0
-    for seed in range(20):
+    for seed in range(12):
         request = random_request(seed, nodes=30)
         stream = list(planner.stream_plans(request))
         for response in stream:

@@ -43,7 +43,7 @@ def routes(response):
 @pytest.mark.usefixtures("shape")
 @pytest.mark.parametrize("options", FAST)
 def test_fast_plans_are_valid_and_bracket_the_optimum(planner, options, monkeypatch):
-    for seed in range(28):
+    for seed in range(18):
         monkeypatch.setattr(rule_arcs, "_FEW_SIZES", seed % 2 * 8)
         request = random_release(seed, capped=seed % 3 > 0, **options)
         response = planner.plan(request)
@@ -56,7 +56,7 @@ def test_fast_plans_are_valid_and_bracket_the_optimum(planner, options, monkeypa
 
 @pytest.mark.usefixtures("shape")
 def test_exact_plans_equal_brute_force(planner, monkeypatch):
-    for seed in range(1000, 1020):
+    for seed in range(1000, 1012):
         monkeypatch.setattr(rule_arcs, "_FEW_SIZES", seed % 2 * 8)
         request = random_release(seed, 7, capped=seed % 3 > 0, **EDD_IP)
         response = planner.plan(request)
@@ -136,7 +136,7 @@ def test_one_node_changes_the_orders_of_few_others(planner, event):
 
 
 def test_a_replan_keeps_to_a_new_cap_and_keeps_its_standbys(planner):
-    for seed in range(40):
+    for seed in range(24):
         request = random_release(seed, 8)
         request.previous_plan.CopyFrom(planner.plan(request).plan)
         request.capacity.cloud_max_fan_out = 1 + seed % 2

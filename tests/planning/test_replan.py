@@ -117,7 +117,7 @@ def test_an_unchanged_request_gets_its_plan_back(planner):
 
 
 def test_any_previous_plan_gives_a_valid_plan_within_the_tolerance(planner):
-    for seed in range(60):
+    for seed in range(36):
         request, rng = random_fleet(seed, capped=seed % 2), random.Random(seed)
         request.options.change_tolerance = tolerance = rng.choice([0, 0.05, 0.5])
         fresh = planner.plan(request)

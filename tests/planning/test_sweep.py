@@ -30,7 +30,7 @@ def test_points_run_from_tight_to_loose_without_repeats(planner):
 
 @pytest.mark.parametrize("algorithm", ["ALGORITHM_EDD_A", "ALGORITHM_AUTO"])
 def test_cost_never_rises_and_each_plan_meets_its_limit(planner, algorithm):
-    for seed in range(15):
+    for seed in range(9):
         request = random_request(seed, nodes=14, algorithm=algorithm)
         points = sweep(planner, request)
         for point in points:

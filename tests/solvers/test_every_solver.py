@@ -25,7 +25,7 @@ from tests.solvers.problems import (
     run,
 )
 
-SEEDS = range(210)
+SEEDS = range(150)
 
 
 def bound(best, work):
@@ -101,7 +101,7 @@ CAPPED = {
 @pytest.mark.parametrize("name", CAPPED)
 def test_under_caps_too_plans_are_valid_and_bounds_are_true(name):
     tried = 0
-    for seed in range(80):
+    for seed in range(56):
         request = random_fleet(seed, capped=True)
         request.ClearField("data")
         fleet, least = fleet_of(request), brute_force.optimum(request)

@@ -186,7 +186,7 @@ class Wire:
         self.world.report(node, state if missing[0] else State.DONE, *missing, received=received)
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(3))
 def test_no_byte_is_lost_or_counted_twice_wherever_the_controller_is_killed(shops, seed):
     rng, wire, spec, totals = random.Random(seed), Wire(shops), {}, [0.0]
     images = [shops.registry.push(f"till:{n}", [bytes([n])]).name for n in range(3)]

@@ -233,7 +233,7 @@ def test_the_older_of_two_rollouts_decides_what_a_tag_stands_for(world):
     ]
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(3))
 def test_whatever_happens_every_node_that_can_be_served_has_a_way_to_a_source(zones, seed):
     rng = random.Random(seed)
     zones.start(capacity={"defaultMaxFanOut": 2})

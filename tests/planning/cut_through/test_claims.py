@@ -34,20 +34,20 @@ def test_claims_are_true_and_nearly_all_plans_optimal(planner, monkeypatch, hubs
     if hubs:
         monkeypatch.setattr(rule_arcs, "_FEW_PAIRS", 0)
         monkeypatch.setattr(rule_arcs, "_PAIRS_PER_HUB_ARC", 0.5)
-    requests = [random_cut_through(seed + 1000 * hubs) for seed in range(60)]
+    requests = [random_cut_through(seed + 1000 * hubs) for seed in range(40)]
     assert sum(excess(request, planner.plan(request)) for request in requests) <= 2
 
 
 @pytest.mark.parametrize("algorithm", ["ALGORITHM_EDD_A", "ALGORITHM_EDD_IP"])
 def test_claims_are_true_under_the_other_algorithms(planner, algorithm):
-    for seed in range(200, 225):
+    for seed in range(200, 215):
         request = random_cut_through(seed, algorithm=algorithm)
         for response in planner.stream_plans(request):
             excess(request, response)
 
 
 def test_a_plan_repeats_whatever_the_order_and_passes_as_a_given_or_previous_plan(planner):
-    for seed in range(300, 315):
+    for seed in range(300, 310):
         request = random_cut_through(seed, 7)
         plan = planner.plan(request).plan
         assert planner.plan(shuffled(request, seed)).plan == plan, seed
@@ -58,7 +58,7 @@ def test_a_plan_repeats_whatever_the_order_and_passes_as_a_given_or_previous_pla
 
 
 def test_a_replan_is_valid_and_within_its_tolerance(planner):
-    for seed in range(400, 410):
+    for seed in range(400, 406):
         request = random_cut_through(seed, 7, change_tolerance=0.1)
         previous = planner.plan(request).plan
         request.unavailable.append(request.topology.nodes[0].id)

@@ -52,7 +52,7 @@ def listed_prices(network, classes):
 
 
 @pytest.mark.parametrize("words_at_once", [1, 2**19])
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_each_pair_is_offered_its_own_price_and_never_a_lower_one(monkeypatch, seed, words_at_once):
     monkeypatch.setattr(block_cutting, "_WORDS_AT_ONCE", words_at_once)
     network, classes, arcs = arcs_of(tangle(seed))

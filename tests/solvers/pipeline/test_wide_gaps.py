@@ -16,7 +16,7 @@ from edd_agent.solvers.pipeline.capped.order import CappedSteps
 from edd_agent.solvers.pipeline.effort import CappedEffort, Effort, UncappedEffort
 from edd_agent.solvers.pipeline.uncapped import UncappedStart, UncappedSteps
 from harness import brute_force
-from harness.requests import fleet_requests, graphs, mixed_requests
+from harness.requests import fleet_requests, graphs, kinds, mixed_requests
 from harness.requests.instances import random_fleet
 from tests.solvers.problems import (
     check_tree,
@@ -62,6 +62,15 @@ CASES = {
 @pytest.mark.parametrize("name", CASES)
 def test_a_plan_that_the_usual_steps_leave_far_too_dear_ends_up_proven(planner, name):
     assert planner.plan(CASES[name]()).gap == 0
+
+
+@pytest.mark.parametrize(
+    ("seed", "best_known"), [(70004, 0.115), (50055, 0.0334)], ids=["more links", "an entry less"]
+)
+def test_a_plan_that_hangs_on_a_few_listed_links_comes_near_the_best_known(
+    planner, seed, best_known
+):
+    assert planner.plan(kinds.draw("mixed-listed", seed)).plan.total_cost <= 1.05 * best_known
 
 
 def test_a_linear_solver_that_fails_costs_only_the_proof(planner, monkeypatch):

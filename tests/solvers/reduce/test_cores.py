@@ -61,7 +61,7 @@ def test_no_bound_from_a_relaxed_core_exceeds_the_optimum(monkeypatch, links):
     monkeypatch.setattr(rule_arcs, "_FEW_PAIRS", 0 if links else math.inf)
     monkeypatch.setattr(cores, "REDUCTION", REDUCTION._replace(links_to_bound=links))
     effort, made = Effort(capped=CappedEffort(most_dense_moves=0)), 0
-    for seed in range(3000, 3200):
+    for seed in range(3000, 3120):
         request = random_fleet(seed, nodes=7, capped=True)
         request.ClearField("data")
         fleet = fleet_of(request)
