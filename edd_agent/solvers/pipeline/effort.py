@@ -126,8 +126,10 @@ class CappedEffort(NamedTuple):
     most_moves_to_branch: int = 8000
     # It is given up if the first relaxation takes this share, which leaves too few branches.
     most_root_share: float = 0.12
-    # Where one entry is this share of the cost, the fleet is also solved with an entry less.
-    decisive_entry_share: float = 0.5
+    # The fleet is solved again with an entry less, which can double the time, where one entry is
+    # this share of the cost and the gap stays this wide.
+    decisive_entry_share: float = 0.15
+    gap_worth_an_entry_less: float = 0.3
     # Rewiring and the long annealing share this much. A tiny fleet gets only this for each pair
     # of nodes.
     last_work: int = 900_000_000
@@ -179,7 +181,7 @@ class Effort(NamedTuple):
     capped: CappedEffort = CappedEffort()
     refinement: RefinementEffort = RefinementEffort()
     # The steps that close a wide gap get none of their work up to the first, and all at the second.
-    wide_gaps: tuple[float, float] = (0.04, 0.15)
+    wide_gaps: tuple[float, float] = (0.04, 0.1)
 
     def brief(self) -> "Effort":
         """Return this effort without the steps that close a wide gap."""

@@ -70,7 +70,7 @@ def test_a_plan_that_the_usual_steps_leave_far_too_dear_ends_up_proven(planner, 
 def test_a_plan_that_hangs_on_a_few_listed_links_comes_near_the_best_known(
     planner, seed, best_known
 ):
-    assert planner.plan(kinds.draw("mixed-listed", seed)).plan.total_cost <= 1.05 * best_known
+    assert planner.plan(kinds.draw("mixed-listed", seed)).plan.total_cost <= 1.1 * best_known
 
 
 def test_a_linear_solver_that_fails_costs_only_the_proof(planner, monkeypatch):

@@ -89,8 +89,9 @@ def solve_with_an_entry_less(run: Run, steps_for: StepsFor) -> Solving:
     """Cap the cloud below what the best plan takes. Searches seldom get there step by step."""
     fleet, cap = run.best.fleet, run.best.fleet.cap.copy()
     cap[ROOT] = np.count_nonzero(run.best.plan.parent == ROOT) - 1
-    brief = run._replace(effort=run.effort.brief())
-    steps = yield from _begun(brief, fleet._replace(cap=cap), NO_REDUCTIONS, steps_for)
+    only_once = run.effort.capped._replace(gap_worth_an_entry_less=math.inf)
+    inner = run._replace(effort=run.effort._replace(capped=only_once))
+    steps = yield from _begun(inner, fleet._replace(cap=cap), NO_REDUCTIONS, steps_for)
     if steps.best.cost < math.inf:
         yield from until_proven(steps.best, steps.bound(), steps.improve())
         run.adopt(steps.best.plan)

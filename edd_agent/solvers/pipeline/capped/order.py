@@ -114,11 +114,6 @@ IMPROVE = (
         ),
     ),
     Step(
-        "an entry less",
-        when=lambda run: run.need == 1 and _hangs_on_one_entry(run),
-        solve=lambda run: solve_with_an_entry_less(run, _steps_for),
-    ),
-    Step(
         "rewiring",
         when=lambda run: (run.need or run.refining) and _can_be_rewired(run),
         solve=lambda run: rewire_nodes(run, _rewiring_work(run)),
@@ -127,6 +122,11 @@ IMPROVE = (
         "long annealing",
         when=lambda run: run.need,
         solve=lambda run: search_nodes_at_length(run, _long_annealing_work(run)),
+    ),
+    Step(
+        "an entry less",
+        when=lambda run: run.need and _hangs_on_one_entry(run),
+        solve=lambda run: solve_with_an_entry_less(run, _steps_for),
     ),
 )
 
@@ -168,12 +168,13 @@ def _good_plans(run: Run) -> list[Tree]:
 
 
 def _hangs_on_one_entry(run: Run) -> bool:
-    """Tell whether one entry is most of the cost, in a fleet that is too large to branch on."""
+    """Tell whether one entry too many may explain the gap, in a fleet too large to branch on."""
     best, effort = run.best, run.effort.capped
     prices = best.plan.price[best.plan.parent == ROOT]
     is_dear = len(prices) > 1 and prices.max() > effort.decisive_entry_share * best.cost
     is_large = len(best.fleet.cap) >= effort.most_skeleton_groups
-    return is_dear and is_large and run.share == 1 and _can_be_rewired(run)
+    is_wide = best.gap > effort.gap_worth_an_entry_less
+    return is_dear and is_large and is_wide and run.share == 1 and _can_be_rewired(run)
 
 
 def _can_be_rewired(run: Run) -> bool:
