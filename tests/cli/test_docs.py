@@ -28,6 +28,7 @@ def blocks(name):
 
 
 @pytest.mark.parametrize("name", ["cli", "inputs", "releases", "walkthrough"])
+@pytest.mark.slow
 def test_the_commands_run_and_print_what_is_shown(tmp_path, name):
     (tmp_path / "examples").symlink_to(EXAMPLES)
     printed = None

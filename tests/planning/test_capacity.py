@@ -230,6 +230,7 @@ REGIMES = {
 
 
 @pytest.mark.parametrize("regime", REGIMES)
+@pytest.mark.slow
 def test_the_fast_plan_of_a_capped_fleet_is_near_optimal(planner, regime):
     make, most_gap = REGIMES[regime]
     assert planner.plan(make()).gap <= most_gap

@@ -78,6 +78,7 @@ def test_a_place_that_falls_free_goes_to_a_cheap_destination_and_no_other_moves(
     assert (response.plan.total_cost, response.changed_transfers) == (9, 1)
 
 
+@pytest.mark.slow
 def test_a_cloud_capped_at_what_its_plan_takes_still_gets_a_plan(planner):
     request = kinds.draw("mixed-shops", 50037)
     request.capacity.ClearField("cloud_max_fan_out")

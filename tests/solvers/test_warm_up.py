@@ -2,6 +2,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 # In a process of its own, since other tests would have loaded the kernels already.
 SCRIPT = """
 import gc, time
@@ -40,5 +42,6 @@ assert len(before) > 10 and loaded() == before, set(loaded()) - set(before)
 """
 
 
+@pytest.mark.slow
 def test_no_request_needs_a_kernel_that_warming_up_left_out():
     subprocess.run([sys.executable, "-c", SCRIPT], cwd=Path(__file__).parents[2], check=True)

@@ -29,6 +29,7 @@ def test_the_sets_are_the_papers_4400_runs():
     assert tuple(ends) == published.ENDS
 
 
+@pytest.mark.slow
 def test_one_command_writes_csv_plots_and_a_summary(tmp_path, capsys):
     flags = ["--quick", "--repeats", "1", "--refine", "0.02", "--sites", sites_file(tmp_path, 700)]
     main([*flags, "--out", str(tmp_path)])
@@ -76,6 +77,7 @@ def test_a_bad_flag_is_named(tmp_path, monkeypatch, capsys, flags, cause):
     assert cause in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_readings_are_set_beside_the_papers_figures(capsys):
     readings.main(["--repeats", "1"])
     printed = capsys.readouterr().out
@@ -83,6 +85,7 @@ def test_readings_are_set_beside_the_papers_figures(capsys):
     assert all(f"| EDD-A | {graph} |" in printed for graph in readings.GRAPHS)
 
 
+@pytest.mark.slow
 def test_no_method_beats_the_proven_optimum_on_a_real_network(tmp_path, capsys):
     real_networks.main(["sndlib/geant", "--repeats", "1", "--refine", "30", "--out", str(tmp_path)])
     runs = {row["method"]: row for row in rows(tmp_path / "runs.csv")}

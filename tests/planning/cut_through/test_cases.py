@@ -256,6 +256,7 @@ def test_the_cloud_feeds_the_shops_that_can_relay_so_that_chains_stay_short(plan
 
 @pytest.mark.parametrize("hops", [None, 3])
 @pytest.mark.parametrize("make", [shops_request, gateways_request, busy_origin_request])
+@pytest.mark.slow
 def test_chains_of_shops_get_valid_plans_near_their_bounds(planner, make, hops):
     request = make(25, 2)
     if hops:

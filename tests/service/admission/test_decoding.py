@@ -56,6 +56,7 @@ def test_fields_that_are_unknown_or_given_again_are_limited_too(field):
 @on_linux
 @pytest.mark.parametrize("compress", [bytes, gzip.compress])
 @pytest.mark.parametrize("path", ["topology.nodes", "topology.nodes.labels"])
+@pytest.mark.slow
 def test_32_mib_of_empty_entries_are_refused_in_little_memory(agent, channel, path, compress):
     agent.forget_peak_memory()
     before = agent.peak_memory()
@@ -65,6 +66,7 @@ def test_32_mib_of_empty_entries_are_refused_in_little_memory(agent, channel, pa
 
 
 @on_linux
+@pytest.mark.slow
 def test_a_small_upload_that_decompresses_without_end_stops_at_the_size_limit(agent, channel):
     agent.forget_peak_memory()
     before = agent.peak_memory()

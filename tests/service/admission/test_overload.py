@@ -68,6 +68,7 @@ def test_a_full_queue_refuses_while_health_and_probes_answer(agent, channel, stu
     assert waiting.result().plan.total_cost == 28
 
 
+@pytest.mark.slow
 def test_every_call_of_a_burst_gets_a_plan_or_a_refusal(stub):
     calls = [stub.Plan.future(design_example()) for _ in range(2500)]
     assert {call.code().name for call in calls} == {"OK", "RESOURCE_EXHAUSTED"}

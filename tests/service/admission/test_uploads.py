@@ -36,6 +36,7 @@ def _no_upload_is_left_behind(agent):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+@pytest.mark.slow
 def test_sixty_large_requests_at_once_stay_within_the_queues_memory(agent, channel):
     send = channel.unary_unary(PLAN)
     before = agent.peak_memory()

@@ -12,6 +12,8 @@ import time
 import psutil
 import pytest
 
+pytestmark = pytest.mark.slow
+
 KERNELS = """
 from edd_agent.solvers.kernel import kernel, step
 

@@ -67,6 +67,7 @@ def test_a_plan_that_the_usual_steps_leave_far_too_dear_ends_up_proven(planner, 
 @pytest.mark.parametrize(
     ("seed", "best_known"), [(70004, 0.115), (50055, 0.0334)], ids=["more links", "an entry less"]
 )
+@pytest.mark.slow
 def test_a_plan_that_hangs_on_a_few_listed_links_comes_near_the_best_known(
     planner, seed, best_known
 ):

@@ -49,6 +49,7 @@ def test_small_fleets_mostly_get_their_optimum():
     assert mended >= 0.7 * dear > 5
 
 
+@pytest.mark.slow
 def test_masts_that_are_hard_to_pack_take_no_entry_too_many(planner):
     """The searches that pass only through plans in time need six entries here."""
     plan = planner.plan(kinds.draw("mixed-masts", 50010)).plan
