@@ -318,10 +318,6 @@ class Reduction(NamedTuple):
     most_blocks_of_a_rule: int = 40
     # A coarse plan's nodes swap places this many times, to get off listed links with worse terms.
     swapping_rounds: int = 4
-    # Where the gap stays wide, it keeps at least this many listed links. Each makes two more
-    # classes, and it keeps more of them up to as many classes as branch and bound can cope with.
-    least_links_kept: int = 8
-    most_classes_with_links: int = 34
     # Sizes are merged only if that leaves at most this share of the classes, and so saves time.
     most_classes_after_merging: float = 0.8
     # The feasibility phase merges them from this many groups on, since it blurs who is cheapest.

@@ -66,10 +66,12 @@ class Coarse:
         return self._graph.tree(draft._replace(link=links), self._limit)
 
 
-def coarsened(graph: TransferGraph, limit: Limit, plans: Sequence[Tree] = ()) -> Coarse | None:
+def coarsened(
+    graph: TransferGraph, limit: Limit, plans: Sequence[Tree], links: int
+) -> Coarse | None:
     """Return None unless that leaves far fewer groups, and a route for all.
 
-    With `plans`, keep a few listed links that beat the rules: first those that the plans use.
+    With `plans`, keep up to so many listed `links` that beat the rules, the plans' own first.
     """
     network, groups = graph.network, len(graph.fleet(limit).cap)
     if (groups <= REDUCTION.few_groups and not plans) or not len(network.blocks.rule):
@@ -89,7 +91,8 @@ def coarsened(graph: TransferGraph, limit: Limit, plans: Sequence[Tree] = ()) ->
     )
     if plans:
         used = np.concatenate([graph.draft(plan, limit)[0].link for plan in plans])
-        kept = _best_bargains(network, find_classes(regular, timed=graph.timed).of_node, used)
+        coarse_class = find_classes(regular, timed=graph.timed).of_node
+        kept = _best_bargains(network, coarse_class, used, links)
         if not kept.any():
             return None
         target = np.where(kept, network.links.target, network.links.source)
@@ -105,7 +108,7 @@ def coarsened(graph: TransferGraph, limit: Limit, plans: Sequence[Tree] = ()) ->
     return None
 
 
-def _best_bargains(network: Network, coarse_class: Ints, used: Ints) -> Flags:
+def _best_bargains(network: Network, coarse_class: Ints, used: Ints, most: int) -> Flags:
     """Mark the listed links that save most on their rules, spread over the pairs of classes."""
     source, target, _ = network.links
     profile, links = network.labelling.profile, np.arange(len(source))
@@ -117,8 +120,7 @@ def _best_bargains(network: Network, coarse_class: Ints, used: Ints) -> Flags:
     one, other = np.sort([coarse_class[source], coarse_class[target]], axis=0)
     rank = ranks_within(one * len(profile) + other, np.unique(-saving, return_inverse=True)[1])
     order = np.lexsort((-saving, rank, ~np.isin(links, used)))
-    room = (REDUCTION.most_classes_with_links - int(coarse_class.max()) - 1) // 2
-    return np.isin(links, order[saving[order] > 0][: max(room, REDUCTION.least_links_kept)])
+    return np.isin(links, order[saving[order] > 0][:most])
 
 
 def _few_clouds(network: Network) -> Terms:

@@ -121,6 +121,9 @@ class CappedEffort(NamedTuple):
     most_rounds: int = 4
     gap_worth_more: float = 0.08
     gain_worth_more: float = 0.015
+    # Where the gap stays wide, the coarse fleet keeps so many listed links, in turn. Each makes
+    # two more classes, so more are tried only once the fleet with fewer is proven.
+    links_kept: tuple[int, ...] = (8, 16)
     # Branch and bound gets this much, on a model of at most this many moves.
     branching_work: int = 700_000_000
     most_moves_to_branch: int = 8000

@@ -54,10 +54,10 @@ class Reduced(Protocol):
 class Reductions(NamedTuple):
     """Smaller fleets that only the request can give. Each is built if needed, and if it pays.
 
-    `coarsen` drops the listed links. Given plans, it keeps the best few, theirs first.
+    `coarsen` drops the listed links. Given plans and a number, it keeps so many, theirs first.
     """
 
-    coarsen: Callable[[Sequence[Tree]], Reduced | None] = lambda _: None
+    coarsen: Callable[[Sequence[Tree], int], Reduced | None] = lambda *_: None
     merge_sizes: Callable[[], Reduced | None] = lambda: None
 
 

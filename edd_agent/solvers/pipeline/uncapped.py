@@ -107,7 +107,7 @@ class UncappedSteps(Steps):
             self._work_left -= done
             yield done
         wide = self.best.gap > self._effort.gap_worth_coarsening
-        if wide and (coarse := self._reductions.coarsen(())):
+        if wide and (coarse := self._reductions.coarsen((), 0)):
             yield from self._solve_reduced(coarse)
 
     def _solve_reduced(self, reduced: Reduced) -> Iterator[int]:

@@ -65,7 +65,9 @@ def test_a_plan_that_the_usual_steps_leave_far_too_dear_ends_up_proven(planner, 
 
 
 @pytest.mark.parametrize(
-    ("seed", "best_known"), [(70004, 0.115), (50055, 0.0334)], ids=["more links", "an entry less"]
+    ("seed", "best_known"),
+    [(70056, 0.002), (70004, 0.115), (50055, 0.0334)],
+    ids=["few links", "more links", "an entry less"],
 )
 @pytest.mark.slow
 def test_a_plan_that_hangs_on_a_few_listed_links_comes_near_the_best_known(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Generator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -60,9 +61,38 @@ def solve_without_caps(run: Run) -> Solving:
 
 def solve_reduced(run: Run, reduced: Reduced | None, steps_for: StepsFor) -> Solving:
     """Solve a fleet with fewer classes, by the steps that `steps_for` gives it."""
+    return (yield from _solved(run, reduced, steps_for)).fits
+
+
+def solve_with_best_links(run: Run, steps_for: StepsFor) -> Solving:
+    """Solve the coarse fleet with a few listed links, and with more if those were used up."""
+    start, fits, groups = run.easier.start, False, 0
+    for links in run.effort.capped.links_kept:
+        plans = [run.best.plan, *([start.tree()] if start else [])]
+        reduced = run.easier.reductions.coarsen(plans, links)
+        if reduced is None or len(reduced.restriction.cap) <= groups:
+            break
+        groups = len(reduced.restriction.cap)
+        outcome = yield from _solved(run, reduced, steps_for)
+        fits |= outcome.fits
+        if not (outcome.is_proven and run.need):
+            break
+    return fits
+
+
+class _Outcome(NamedTuple):
+    """Whether a restriction's plan fits the real fleet, and whether it has no cheaper one."""
+
+    fits: bool
+    is_proven: bool
+
+
+def _solved(
+    run: Run, reduced: Reduced | None, steps_for: StepsFor
+) -> Generator[int, None, _Outcome]:
     yield 0
     if reduced is None:
-        return False
+        return _Outcome(False, False)
     best, adopted = run.best, math.inf
     steps = relaxed = yield from _begun(run, reduced.restriction, reduced.reductions, steps_for)
     if steps.best.cost == math.inf:
@@ -82,7 +112,8 @@ def solve_reduced(run: Run, reduced: Reduced | None, steps_for: StepsFor) -> Sol
             adopted = steps.best.cost
         yield 0
     hoped = run.easier.price_scale * reduced.real_cost(adopted)
-    return abs(best.cost - hoped) <= run.effort.capped.negligible_merging_cost * best.cost
+    fits = abs(best.cost - hoped) <= run.effort.capped.negligible_merging_cost * best.cost
+    return _Outcome(fits, steps.best.optimal)
 
 
 def solve_with_an_entry_less(run: Run, steps_for: StepsFor) -> Solving:

@@ -10,13 +10,14 @@ from functools import cached_property
 
 import numpy as np
 
-from edd_agent.model.fleet import Fleet, Tree, class_count, is_plain, sizes
+from edd_agent.model.fleet import Fleet, class_count, is_plain, sizes
 from edd_agent.model.problem import ROOT
 from edd_agent.solvers.kernel.rng import make_rng
 from edd_agent.solvers.pipeline.capped.counting import branch_and_bound, relax_and_dive
 from edd_agent.solvers.pipeline.capped.easier import (
     solve_reduced,
     solve_with_an_entry_less,
+    solve_with_best_links,
     solve_without_caps,
 )
 from edd_agent.solvers.pipeline.capped.parts import IndependentParts
@@ -53,7 +54,7 @@ WHOLE_FLEET = (
     Step(
         "coarse fleet",
         when=lambda run: _in_one_piece(run),
-        solve=lambda run: solve_reduced(run, run.easier.reductions.coarsen(()), _steps_for),
+        solve=lambda run: solve_reduced(run, run.easier.reductions.coarsen((), 0), _steps_for),
     ),
 )
 
@@ -102,9 +103,7 @@ IMPROVE = (
     Step(
         "coarse fleet with its best links",
         when=lambda run: run.need,
-        solve=lambda run: solve_reduced(
-            run, run.easier.reductions.coarsen(_good_plans(run)), _steps_for
-        ),
+        solve=lambda run: solve_with_best_links(run, _steps_for),
     ),
     Step(
         "branch and bound",
@@ -160,11 +159,6 @@ def _has_large_classes(run: Run, most_groups: int) -> bool:
 
 def _mostly_single_nodes(fleet: Fleet) -> bool:
     return bool(np.median(sizes(fleet)[: class_count(fleet)]) == 1)
-
-
-def _good_plans(run: Run) -> list[Tree]:
-    start = run.easier.start
-    return [run.best.plan, *([start.tree()] if start else [])]
 
 
 def _hangs_on_one_entry(run: Run) -> bool:
