@@ -3,7 +3,7 @@
 Unless a field says otherwise, more work trades time for a cheaper plan or a higher bound.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -189,6 +189,9 @@ class Effort(NamedTuple):
     def brief(self) -> "Effort":
         """Return this effort without the steps that close a wide gap."""
         return self._replace(wide_gaps=(2.0, 3.0))
+
+    def with_capped(self, **fields: Any) -> "Effort":
+        return self._replace(capped=self.capped._replace(**fields))
 
     def need(self, gap: float) -> float:
         """Return the share of their work that those steps get at this gap."""

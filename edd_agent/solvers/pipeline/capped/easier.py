@@ -77,6 +77,8 @@ def solve_with_best_links(run: Run, steps_for: StepsFor) -> Solving:
         fits |= outcome.fits
         if not (outcome.is_proven and run.need):
             break
+        # The real fleet has the last searches ahead of it, so the larger coarse one goes without.
+        run = run._replace(effort=run.effort.with_capped(last_work=0))
     return fits
 
 
@@ -120,8 +122,7 @@ def solve_with_an_entry_less(run: Run, steps_for: StepsFor) -> Solving:
     """Cap the cloud below what the best plan takes. Searches seldom get there step by step."""
     fleet, cap = run.best.fleet, run.best.fleet.cap.copy()
     cap[ROOT] = np.count_nonzero(run.best.plan.parent == ROOT) - 1
-    only_once = run.effort.capped._replace(gap_worth_an_entry_less=math.inf)
-    inner = run._replace(effort=run.effort._replace(capped=only_once))
+    inner = run._replace(effort=run.effort.with_capped(gap_worth_an_entry_less=math.inf))
     steps = yield from _begun(inner, fleet._replace(cap=cap), NO_REDUCTIONS, steps_for)
     if steps.best.cost < math.inf:
         yield from until_proven(steps.best, steps.bound(), steps.improve())
