@@ -34,7 +34,7 @@ def test_claims_are_true_and_nearly_all_plans_optimal(planner, monkeypatch, hubs
     if hubs:
         monkeypatch.setattr(rule_arcs, "_FEW_PAIRS", 0)
         monkeypatch.setattr(rule_arcs, "_PAIRS_PER_HUB_ARC", 0.5)
-    requests = [random_cut_through(seed + 1000 * hubs) for seed in range(40)]
+    requests = [random_cut_through(seed + 1000 * hubs) for seed in range(60)]
     assert sum(excess(request, planner.plan(request)) for request in requests) <= 2
 
 
